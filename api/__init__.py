@@ -1,0 +1,1 @@
+"""Verified FPGA cores for surface EMG."""

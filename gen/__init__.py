@@ -1,0 +1,1 @@
+"""From a design to Verilog, and the outside tools that read it."""

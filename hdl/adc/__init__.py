@@ -1,0 +1,1 @@
+"""Controllers for analogue-to-digital converters."""

@@ -1,0 +1,1 @@
+"""Registers, and the ports that reach them."""

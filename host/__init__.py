@@ -1,0 +1,1 @@
+"""Recordings, the software front end and reports."""

@@ -1,0 +1,1 @@
+"""Integer models, floating-point references and test signals."""

@@ -1,0 +1,34 @@
+"""The base of every integer model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+from myogate.spec.interface import Interface, Transfers
+
+
+class Model(ABC):
+    """What a core answers, bit for bit but without clocks. A new instance is a core just out of reset.
+
+    It stands for the core together with the chips at its pins. It keeps its state between calls, so
+    the way that the input is cut into blocks makes no difference.
+    """
+
+    def __init__(self, interface: Interface) -> None:
+        self.registers = {register.name: register.reset for register in interface.registers}
+        self.pins = {pin.name: pin.idle for pin in interface.pins}
+
+    @abstractmethod
+    def feed(self, stream: str, transfers: Transfers) -> Mapping[str, Transfers]:
+        """Take transfers on an input stream, and return what they cause on the output streams."""
+
+    def write(self, name: str, value: int) -> None:
+        self.registers[name] = value
+
+    def read(self, name: str) -> int:
+        return self.registers[name]
+
+    def drive(self, pin: str, value: int) -> None:
+        self.pins[pin] = value
+
+    def probe(self, pin: str) -> int:
+        return self.pins[pin]

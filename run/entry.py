@@ -1,0 +1,54 @@
+"""What the catalogue knows of a core."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from myogate.hdl.core import Core
+from myogate.host.findings import Findings
+from myogate.model.base import Model
+from myogate.spec.config import Config
+from myogate.tb.bench import Bench
+
+if TYPE_CHECKING:
+    from myogate.run.job import Job
+
+C = TypeVar("C", bound=Config)
+
+
+@dataclass(frozen=True)
+class Example:
+    """How a core runs on the example recording.
+
+    `channels` are as `--channels` takes them. `excerpt_s` is the start and length of what cocotb runs.
+    """
+
+    channels: tuple[str, ...]
+    excerpt_s: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry(Generic[C]):
+    """One core: its settings, hardware and model, what stands at its pins, and what `sim` does with it.
+
+    `study` turns a recording into steps, runs them with `Job.run`, and turns the trace into findings.
+    `options` names the fields of `sim`'s `Options` that it reads, out of `ied_mm`, `montage`, `band`,
+    `epoch_s` and `rest_s`; the others are refused. A core without an `example` needs no recording.
+    `converters` gives the data-sheet rules that `check-waves` applies to its pins, by the name of the
+    rule set, each with its parameters.
+    """
+
+    name: str
+    summary: str
+    config: type[C]
+    hardware: Callable[[C], Core]
+    model: Callable[[C], Model]
+    study: Callable[["Job[C]"], Findings]
+    example: Example | None
+    options: tuple[str, ...] = ()
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    chips: Callable[[C], Sequence[Core]] = lambda config: ()
+    converters: Callable[[C], Mapping[str, Mapping[str, Any]]] = lambda config: {}
+
+    def bench(self, config: C) -> Bench:
+        return Bench(self.hardware(config), lambda: self.model(config), tuple(self.chips(config)))

@@ -1,0 +1,102 @@
+"""One `sim` as a core's study sees it: the recording, the user's options, and an engine to run on."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic
+
+from myogate.host.recording import Recording
+from myogate.run.design import Design
+from myogate.run.entry import C
+from myogate.spec.config import spell
+from myogate.spec.errors import InputError
+from myogate.tb import harness
+from myogate.tb.steps import Step, Trace
+
+DEFAULT_BAND_HZ = (20.0, 400.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of `myogate sim`. None means that the user did not say. `band=()` is `--band none`."""
+
+    channels: tuple[str, ...] = ()
+    ied_mm: float | None = None
+    montage: str | None = None
+    band: tuple[float, ...] | None = None
+    start_s: float | None = None
+    duration_s: float | None = None
+    epoch_s: float | None = None
+    rest_s: tuple[float, float] | None = None
+    engine: str | None = None
+    waves: bool = False
+
+
+@dataclass(kw_only=True)
+class Job(Generic[C]):
+    """`channels` holds columns from 0, a tuple per array or leg. The part to run is `span_s`.
+
+    On the example recording, `options` has the example's spacing and rest filled in.
+    """
+
+    design: Design[C]
+    options: Options
+    engine: str
+    source: Recording | None
+    channels: tuple[tuple[int, ...], ...]
+    span_s: tuple[float, float]
+    is_example: bool = False
+    waves: Path | None = None
+    config: C | None = field(default=None, init=False)
+    """The configuration of the first run, which summary.json records."""
+    clocks: int = field(default=0, init=False)
+
+    @property
+    def recording(self) -> Recording:
+        if self.source is None:
+            raise InputError(f"{self.design.entry.name} needs a recording")
+        return self.source
+
+    @property
+    def ied_mm(self) -> float:
+        if self.options.ied_mm is None:
+            raise InputError("give --ied, the distance in mm between neighbours in --channels")
+        return self.options.ied_mm
+
+    @property
+    def band_hz(self) -> tuple[float, ...]:
+        """The software front end's pass band, or () for none."""
+        return DEFAULT_BAND_HZ if self.options.band is None else self.options.band
+
+    @property
+    def origin(self) -> str:
+        """Where the numbers of a trace came from, as words for a caption."""
+        return harness.ENGINES[self.engine]
+
+    def configure(self, facts: Mapping[str, Any] = {}, defaults: Mapping[str, Any] = {}) -> C:
+        """The design's configuration for this run, at the bench's clock unless the design sets one.
+
+        `facts` follow from the recording or the options: they replace a preset's value, and a setting of
+        the user's that contradicts one is refused. `defaults` give way to both. None is no value.
+        """
+        facts = {name: value for name, value in facts.items() if value is not None}
+        defaults = {name: value for name, value in defaults.items() if value is not None}
+        settings = {**defaults, **self.design.settings, **facts}
+        kind = self.design.entry.config
+        config = kind.from_settings({"clock_hz": kind.AMPLE_CLOCK_HZ, **settings})
+        config = kind.from_settings({**config.bench_settings(), **settings})
+        for name in facts.keys() & self.design.own.keys():
+            own, fact = kind.convert(name, self.design.own[name]), getattr(config, name)
+            if own not in (None, fact):
+                raise InputError(f"the design sets {name} to {spell(own)}, but this run needs {spell(fact)}")
+        return config
+
+    def run(self, config: C, steps: Iterable[Step], keep: Mapping[str, int] = {}) -> Trace:
+        """Run steps on the chosen engine. Only the first run's waveform is kept."""
+        first = self.config is None
+        if first:
+            self.config = config
+        bench = self.design.entry.bench(config)
+        trace = harness.run(bench, steps, self.engine, waves=self.waves if first else None, keep=keep)
+        self.clocks += trace.clocks or 0
+        return trace

@@ -1,0 +1,31 @@
+"""Why an estimate is not a velocity. The codes appear on ports and in registers, so they never change."""
+
+from enum import IntEnum
+
+REASON_BITS = 5
+
+
+class Reason(IntEnum):
+    """A reason code. Its `label` is what results.csv holds."""
+
+    meaning: str
+
+    def __new__(cls, code: int, meaning: str = "") -> "Reason":
+        member = int.__new__(cls, code)
+        member._value_ = code
+        member.meaning = meaning
+        return member
+
+    OK = 0, "The estimate is a velocity."
+    SILENT = 1, "A signal shows no activity."
+    WEAK_CORRELATION = 2, "The signals are too unlike each other at the best delay."
+    MAINS = 3, "A signal repeats itself after 100 ms, as mains hum does."
+    LAG_AT_EDGE = 4, "The best delay is the first or last one tried, so the peak may lie outside."
+    OUT_OF_RANGE = 5, "The velocity is outside the range that the core is set to accept."
+    NO_DELAY = 6, "The signals agree best with no delay: nothing travels between them."
+    REVERSED = 7, "The signals travel against the order of the channels."
+    CALIBRATING = 8, "The thresholds were still being calibrated."
+
+    @property
+    def label(self) -> str:
+        return "" if self is Reason.OK else self.name.lower().replace("_", "-")

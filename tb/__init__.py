@@ -1,0 +1,1 @@
+"""The harness, its engines, chip models and waveform rules."""

@@ -1,0 +1,64 @@
+"""A bench: one core at one configuration, its integer model, and the chips at its pins."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from myogate.gen.verilog import emit
+from myogate.hdl.core import Core
+from myogate.model.base import Model
+from myogate.spec.interface import Interface, Pin
+
+TOP = "rig"
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What the harness needs to run a core on any engine.
+
+    A chip's stream or pin is wired to the core's, or another chip's, of the same name. The inputs that
+    nothing drives and the output streams that nothing takes are the bench's: steps refer to those, and
+    to the core's registers. Every output pin can be probed.
+    """
+
+    core: Core
+    model: Callable[[], Model]
+    chips: tuple[Core, ...] = ()
+
+    @cached_property
+    def interface(self) -> Interface:
+        """The core and its chips seen as one."""
+        parts = [part.interface for part in (self.core, *self.chips)]
+        streams = [stream for part in parts for stream in part.streams]
+        names = [stream.name for stream in streams]
+        pins: dict[str, Pin] = {}
+        for pin in (pin for part in parts for pin in part.pins):
+            if pin.direction == "out" or pin.name not in pins:
+                pins[pin.name] = pin
+        return replace(
+            self.core.interface,
+            streams=tuple(stream for stream in streams if names.count(stream.name) == 1),
+            pins=tuple(pins.values()),
+            settle_clocks=sum(part.settle_clocks for part in parts),
+        )
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """The Verilog to simulate, by file name. The core's is what `myogate verilog` writes."""
+        parts = {"core": self.core} | {f"chip{index}": chip for index, chip in enumerate(self.chips)}
+        sources = {f"{name}.v": emit(part, name) for name, part in parts.items()}
+        return {f"{TOP}.v": self._top(parts)} | sources
+
+    def _top(self, parts: dict[str, Core]) -> str:
+        outside = self.interface.ports()
+        ports = ["input wire clk", "input wire rst"]
+        ports += [f"{port.direction}put wire [{port.bits - 1}:0] {port.name}" for port in outside]
+        lines = [f"module {TOP}(", ",\n".join(f"  {port}" for port in ports), ");"]
+        declared = {port.name for port in outside}
+        for name, part in parts.items():
+            own = part.interface.ports()
+            lines += [f"  wire [{port.bits - 1}:0] {port.name};" for port in own if port.name not in declared]
+            declared |= {port.name for port in own}
+            wires = ", ".join(f".{wire}({wire})" for wire in ("clk", "rst", *(port.name for port in own)))
+            lines.append(f"  {name} {name}({wires});")
+        return "\n".join([*lines, "endmodule", ""])

@@ -1,0 +1,1 @@
+"""Pin-level models of what stands at a core's pins."""
