@@ -86,12 +86,7 @@ class Config(ABC):
     @classmethod
     def convert(cls, name: str, value: Any) -> Any:
         """One setting's value in its declared type, checked against its own limits."""
-        fields = {field.name: field for field in dataclasses.fields(cls)}
-        if name not in fields:
-            raise unknown("setting", name, fields)
-        value = _convert(name, value, fields[name].type)
-        _check_limits(name, value, fields[name].metadata)
-        return value
+        return convert_setting(cls, name, value)
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -102,6 +97,16 @@ class Config(ABC):
 
     def for_bench(self) -> Self:
         return dataclasses.replace(self, **self.bench_settings())
+
+
+def convert_setting(owner: Any, name: str, value: Any) -> Any:
+    """As `Config.convert`, for any dataclass whose fields are declared with `setting`."""
+    fields = {field.name: field for field in dataclasses.fields(owner)}
+    if name not in fields:
+        raise unknown("setting", name, fields)
+    value = _convert(name, value, fields[name].type)
+    _check_limits(name, value, fields[name].metadata)
+    return value
 
 
 def _convert(name: str, value: Any, kind: Any) -> Any:
