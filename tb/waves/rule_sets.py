@@ -1,0 +1,115 @@
+"""Chooses the rule sets for a file, and runs them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from myogate.spec.errors import InputError, unknown
+from myogate.spec.interface import Interface
+from myogate.tb.waves import ads1298, clocked, ltc2308
+from myogate.tb.waves.judge import Judge
+from myogate.tb.waves.reader import WaveFile
+from myogate.tb.waves.results import NOT_CHECKED, Report, Result, span
+from myogate.tb.waves.signals import Signals
+
+Choice = Mapping[str, Mapping[str, Any]]
+"""Rule sets by name, each with its parameters."""
+
+CONVERTERS: dict[str, tuple[Any, Any, dict[str, Any]]] = {
+    "ads1298": (ads1298, ads1298.Ads1298, {}),
+    "ads1299": (ads1298, ads1298.Ads1298, {"part": "ads1299"}),
+    "ltc2308": (ltc2308, ltc2308.Ltc2308, {}),
+}
+"""Each converter's module of rules, its class of parameters, and those that its name implies."""
+CLOCKED = {"streams": clocked.handshake_rules, "reset": clocked.reset_rules, "latency": clocked.latency_rules}
+RULE_SETS = (*CONVERTERS, *CLOCKED)
+
+
+def check(
+    path: str | Path,
+    *,
+    interface: Interface | None = None,
+    converters: Choice | None = None,
+    rules: Choice | None = None,
+    names: Mapping[str, str] = {},
+    scope: str | None = None,
+    sample_rate_hz: float | None = None,
+) -> Report:
+    """Check a VCD or FST file. Raises `InputError` if it cannot be read, or if no rule finds anything.
+
+    `interface` and `converters` say what the design is; what they leave out is recognised by signal
+    names. `rules` runs only those sets, with parameters that override those of `converters`.
+    `names` and `scope` are as `Signals` takes them. `sample_rate_hz` marks a logic analyser's file.
+    """
+    path = Path(path)
+    for name in (*(converters or ()), *(rules or ())):
+        if name not in RULE_SETS:
+            raise unknown("rule set", name, RULE_SETS)
+    file = WaveFile(path, sample_rate_hz)
+    signals = Signals(file, names, scope)
+    design = clocked.Clocked(signals, interface)
+    _check_roles(signals, design)
+    if converters is None:
+        converters = {name: {} for name in ("ads1298", "ltc2308") if _meant(signals, CONVERTERS[name][0])}
+    chosen = rules or {**converters, **{name: {} for name in CLOCKED}}
+    results: list[Result] = []
+    for name, values in chosen.items():
+        if name in CONVERTERS:
+            results += _converter(name, {**converters.get(name, {}), **values}, signals, design)
+        elif values:
+            raise InputError(f"the rule set {name} has no parameters, so not {next(iter(values))}")
+        elif found := CLOCKED[name](design):
+            results += found if rules or interface or design.clk else []
+        elif rules:
+            why = {"streams": "no stream with valid and ready", "latency": "no design that declares one"}
+            results.append(Result(name, note=why[name]))
+    if all(result.status == NOT_CHECKED for result in results):
+        raise _nothing_applies(file, results)
+    sampled = f"Taken as sampled every {span(file.sample_ns)}: an interval may be wrong by that much."
+    return Report(str(path), path, tuple(results), (sampled,) if file.sample_ns else ())
+
+
+def _meant(signals: Signals, module: Any) -> bool:
+    """Whether the file has a converter's pins, or the user mapped one of them."""
+    return module.recognised(signals) or any(signals.names.get(role) for role in module.ROLES)
+
+
+def _converter(
+    name: str, values: Mapping[str, Any], signals: Signals, design: clocked.Clocked
+) -> list[Result]:
+    module, kind, implied = CONVERTERS[name]
+    parameters = kind.of({**implied, **values})
+    for role in module.NEEDS:
+        if not signals.has(role, *module.ROLES[role]):
+            raise InputError(
+                f"the {name} rules need {role}: name it with --map {role}=SIGNAL. {_listing(signals.file)}"
+            )
+    # Without a clock this is no simulation of a design, and a signal called reset is the converter's.
+    reset = design.rst if design.clk and design.running.any() else None
+    return module.check(signals, Judge(name, signals.file.sample_ns, reset), parameters)
+
+
+def _check_roles(signals: Signals, design: clocked.Clocked) -> None:
+    """Refuse a misspelt role, which would leave its rules unchecked."""
+    known = {"clk", "rst", *ads1298.ROLES, *ltc2308.ROLES}
+    known |= {port.name for port in design.interface.ports()} if design.interface else set()
+    known |= {role for each in design.streams for role in (each.valid, each.ready, *each.payload) if role}
+    present = {variable.name.lower() for variable in signals.variables}
+    for role, name in signals.names.items():
+        if role not in known and (name or role not in present):
+            raise unknown("role", role, known)
+
+
+def _listing(file: WaveFile) -> str:
+    names = list(dict.fromkeys(variable.name for variable in file.variables))
+    return f"The file has {', '.join(names[:16])}{f' and {len(names) - 16} more' if len(names) > 16 else ''}"
+
+
+def _nothing_applies(file: WaveFile, results: list[Result]) -> InputError:
+    if results:
+        reasons = list(dict.fromkeys(result.note for result in results))
+        return InputError(f"no rule found anything to check in {file.path}: {'; '.join(reasons[:3])}")
+    return InputError(
+        f"no rule applies to {file.path}: say which signal is which, as in --map ads_sclk=SIGNAL. "
+        + _listing(file)
+    )
