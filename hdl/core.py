@@ -42,6 +42,9 @@ class Core(wiring.Component):
     `regs.<name>` holds a newly written value.
     """
 
+    # A bench that runs on the model makes its cores and never elaborates them.
+    _MustUse__silence = True
+
     def __init__(self, interface: Interface) -> None:
         self.interface = interface
         members = register_members(interface.registers)

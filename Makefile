@@ -1,0 +1,63 @@
+# Each target sets up what it lacks, then calls one command.
+
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+FOLDERS := cli constraints gen hdl host model run spec tb
+
+# The shell reads these from the environment, so a path may hold spaces and quotes.
+export CORE SIM RECORDING
+
+.DEFAULT_GOAL := help
+.PHONY: help setup verilog sim check-waves test signoff lint bench docs clean
+
+help: ## List these targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+
+# The marker is written last, so the next run repairs a set-up that was interrupted.
+$(READY): pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || \
+	  { echo 'myogate needs Python 3.11 or later: sudo apt install python3, or make PYTHON=python3.12' >&2; exit 2; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || \
+	  { echo 'the venv module is missing: sudo apt install python3-venv' >&2; exit 2; }
+	@echo 'Installing the Python packages into .venv' >&2
+	@test -e $@ || $(PYTHON) -m venv --clear .venv
+	@rm -f $@
+	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $@
+
+setup: $(READY) ## Install the simulators and the example recording
+	@$(BIN)/myogate setup
+
+verilog: $(READY) ## Write the cores into build/verilog/ (CORE=name or design file)
+	@$(BIN)/myogate verilog $${CORE:+"$$CORE"} -o build/verilog
+
+sim: $(READY) ## Run the cores on EMG, into build/sim/ (CORE=, SIM=, RECORDING=, ARGS=)
+	@$(BIN)/myogate tour $${CORE:+--design "$$CORE"} $${SIM:+--engine "$$SIM"} \
+	  $${RECORDING:+--recording "$$RECORDING"} $(ARGS) -o build/sim
+
+check-waves: $(READY) ## Check each core's waveform; JUnit XML in build/waves/
+	@$(BIN)/myogate check-waves -o build/waves
+
+test: setup ## Run the tests
+	$(BIN)/python -m pytest -n auto --dist worksteal
+
+signoff: setup ## Run the long measurements
+	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
+
+# mypy cannot follow the package's folder mapping, so it reads the source through links.
+lint: $(READY) ## ruff on all code, mypy on the source
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	@mkdir -p build/typing/myogate && cd build/typing/myogate && \
+	  ln -sf ../../../api/__init__.py $(FOLDERS:%=../../../%) .
+	$(BIN)/mypy
+
+bench: $(READY) ## Measure speed, memory and area
+	@$(BIN)/myogate bench
+
+docs: $(READY) ## Refresh the manual's generated tables
+	@$(BIN)/python -m myogate.run.manual docs
+
+clean: ## Remove build/
+	rm -rf build

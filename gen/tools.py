@@ -1,0 +1,115 @@
+"""Finding and calling the outside tools."""
+
+import functools
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from myogate.gen import cache
+from myogate.spec.errors import ToolError
+
+log = logging.getLogger(__name__)
+
+_PACKAGES = {
+    "g++": ("g++", "gcc-c++"),
+    "perl": ("perl", "perl"),
+    "zlib.h": ("zlib1g-dev", "zlib-devel"),
+    "lz4.h": ("liblz4-dev", "lz4-devel"),
+    "libpython": (f"libpython3.{sys.version_info.minor}", "python3-libs"),
+}
+
+
+@dataclass(frozen=True)
+class Simulator:
+    program: Path
+    version: str
+
+    @property
+    def prefix(self) -> Path:
+        return self.program.parent.parent
+
+
+def missing(what: str) -> ToolError:
+    debian, fedora = _PACKAGES[what]
+    return ToolError(
+        f"{what} is missing: install it with `sudo apt install {debian}` (Fedora: `sudo dnf install {fedora}`)"
+    )
+
+
+def require(program: str) -> str:
+    path = shutil.which(program)
+    if path is None:
+        raise missing(program)
+    return path
+
+
+def call(
+    command: Sequence[str | Path],
+    *,
+    cwd: Path | None = None,
+    stdin: str = "",
+    env: Mapping[str, str] | None = None,
+) -> str:
+    """Run a tool to its end and return its standard output. A failure quotes the tool's last lines."""
+    words = [str(word) for word in command]
+    name = words[2] if words[1:2] == ["-m"] else Path(words[0]).name
+    try:
+        done = subprocess.run(
+            words, cwd=cwd, input=stdin, env=env, capture_output=True, text=True, errors="replace"
+        )
+    except OSError as error:
+        raise ToolError(f"cannot run {name}: {error.strerror}") from None
+    if done.returncode:
+        output = (done.stderr.strip() or done.stdout.strip()).splitlines()
+        raise ToolError(f"{name} failed: " + "\n".join(output[-20:]))
+    return done.stdout
+
+
+@functools.cache
+def icarus() -> Simulator:
+    """Icarus 12 or later: the one on PATH if it suits, else ours, which is installed on first use."""
+    return _on_path("iverilog", "-V", (12, 0)) or _installed("iverilog", "-V")
+
+
+@functools.cache
+def verilator() -> Simulator:
+    """Verilator 5.036 or later, which cocotb needs: the one on PATH if it suits, else ours."""
+    require("g++")
+    require("perl")
+    return _on_path("verilator", "--version", (5, 36)) or _installed("verilator", "--version")
+
+
+def _identify(program: Path, flag: str) -> Simulator:
+    found = re.search(r"\d+\.\d+", call([program, flag]))
+    if found is None:
+        raise ToolError(f"{program} does not say its version")
+    return Simulator(program, found[0])
+
+
+def _on_path(name: str, flag: str, oldest: tuple[int, int]) -> Simulator | None:
+    path = shutil.which(name)
+    if path is None or re.search(r"\s", path):
+        return None
+    try:
+        simulator = _identify(Path(path).absolute(), flag)
+    except ToolError:
+        return None
+    return simulator if tuple(map(int, simulator.version.split("."))) >= oldest else None
+
+
+def _installed(name: str, flag: str) -> Simulator:
+    def install(prefix: Path) -> None:
+        log.info("Installing Icarus and Verilator into %s (about 20 MB, once)", prefix)
+        channel = os.environ.get("MYOGATE_CONDA_CHANNEL", "conda-forge")
+        call([sys.executable, "-m", "myogate.gen.install", prefix, channel])
+
+    def intact(prefix: Path) -> bool:
+        return all((prefix / "bin" / tool).exists() for tool in ("iverilog", "vvp", "verilator_bin"))
+
+    return _identify(cache.folder("simulators-1", install, intact) / "bin" / name, flag)

@@ -1,0 +1,64 @@
+"""The register file: one core's register description as logic."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from myogate.hdl.core import Core, shape
+from myogate.spec.interface import ADDRESS_BITS, DATA_BITS, Register
+
+BUS = wiring.Signature(
+    {
+        "address": Out(ADDRESS_BITS),
+        "write": Out(1),
+        "write_data": Out(DATA_BITS),
+        "read_data": In(DATA_BITS),
+    }
+)
+"""The controller's side of the register bus. `read_data` follows `address` by one clock."""
+
+
+class RegisterFile(wiring.Component):
+    """Serves the registers of `core` on `bus`, and drives the core's `regs` and `wrote`.
+
+    It never waits, and reading has no side effect. Signed registers read sign-extended, unused
+    addresses read 0, and writes to them or to read-only registers are ignored.
+    """
+
+    def __init__(self, core: Core) -> None:
+        self._core = core
+        super().__init__({"bus": In(BUS)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        registers = self._core.interface.registers
+        values = [self._value(m, register) for register in registers]
+        m.d.sync += self.bus.read_data.eq(0)
+        with m.Switch(self.bus.address):
+            for register, value in zip(registers, values, strict=True):
+                if register.access != "wo":
+                    with m.Case(register.address):
+                        m.d.sync += self.bus.read_data.eq(value)
+        return m
+
+    def _value(self, m: Module, register: Register) -> Signal:
+        if register.mirror is not None:
+            source = getattr(self._core, register.mirror.stream)
+            held = Signal(shape(register.field), name=register.name)
+            field = register.mirror.field
+            with m.If(source.valid & source.ready):
+                m.d.sync += held.eq(held + 1 if field is None else source.payload[field])
+            return held
+
+        value = getattr(self._core.regs, register.name)
+        if register.access == "ro":
+            return value
+        wrote = getattr(self._core.wrote, register.name)
+        selected = self.bus.write & (self.bus.address == register.address)
+        if register.access == "wo":
+            m.d.comb += [wrote.eq(selected), value.eq(self.bus.write_data)]
+        else:
+            m.d.sync += wrote.eq(selected)
+            with m.If(selected):
+                m.d.sync += value.eq(self.bus.write_data)
+        return value

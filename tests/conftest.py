@@ -1,0 +1,30 @@
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def root():
+    return ROOT
+
+
+@pytest.fixture(scope="session")
+def example():
+    from myogate.run.example import example_recording
+
+    return example_recording()
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = ROOT.parent / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("needs the reference recordings in a folder named shared, beside the checkout")
+    return folder
+
+
+@pytest.fixture(params=["icarus", "verilator", "native"])
+def engine(request):
+    return request.param
