@@ -25,6 +25,7 @@ class Reason(IntEnum):
     NO_DELAY = 6, "The signals agree best with no delay: nothing travels between them."
     REVERSED = 7, "The signals travel against the order of the channels."
     CALIBRATING = 8, "The thresholds were still being calibrated."
+    SAMPLES_LOST = 16, "Samples were lost before or inside the window."
 
     @property
     def label(self) -> str:
