@@ -1,0 +1,128 @@
+"""Turns samples into bits by a threshold that follows the signal's own power."""
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
+
+from myogate.hdl.core import stream_signature
+from myogate.spec.single_step import CLOCKS_PER_CHANNEL, SingleStepConfig, sample_stream
+
+
+def frame_layout(config: SingleStepConfig) -> data.StructLayout:
+    """The bits of A and B, one per leg; `gap` if samples were lost; `armed` once the bits can be trusted."""
+    return data.StructLayout({"a": config.legs, "b": config.legs, "gap": 1, "armed": 1})
+
+
+class PowerBits(wiring.Component):
+    """A signal's bit is 1 while the mean square of its last N samples exceeds that of its last M.
+
+    Both means are running sums, shifted right. One multiplier and one adder serve every signal, at 7
+    clocks per sample. The RAM holds samples and not their squares, which halves it.
+
+    `taken` pulses as `value` and `channel` show a new sample. `done` pulses when `frame` is whole, and
+    `frame` holds until the next sample. No sample is taken while `hold` is 1. Where a frame should begin,
+    samples without `first` are thrown away, and that counts as a gap.
+
+    `window_start` is the number of the frame at which a window ending on the latest frame began.
+    """
+
+    def __init__(self, config: SingleStepConfig) -> None:
+        self.config = config
+        super().__init__(
+            {
+                "sample": In(stream_signature(sample_stream(config.width))),
+                "hold": In(1),
+                "taken": Out(1),
+                "value": Out(signed(config.width)),
+                "channel": Out(range(config.channels)),
+                "done": Out(1),
+                "frame": Out(frame_layout(config)),
+                "window_start": Out(32, init=2**32 - config.window),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        config, sample = self.config, self.sample
+        step = Signal(CLOCKS_PER_CHANNEL - 1)
+        """One bit per clock after a sample is taken."""
+
+        transfer = sample.valid & sample.ready
+        astray = (self.channel == 0) & ~sample.payload.first
+        m.d.comb += [sample.ready.eq(~step.any() & ~self.done & ~self.hold), self.taken.eq(step[0])]
+        m.d.sync += [step.eq(Cat(transfer & ~astray, step)), self.done.eq(0)]
+        with m.If(transfer):
+            m.d.sync += self.value.eq(sample.payload.value)
+        with m.If(self.done):
+            m.d.sync += self.frame.gap.eq(0)
+        with m.Elif(transfer & (sample.payload.gap | astray)):
+            m.d.sync += self.frame.gap.eq(1)
+
+        started, short_full, long_full = (self._after(m, frames) for frames in (1, config.short, config.long))
+        m.d.comb += self.frame.armed.eq(self._after(m, config.first_armed + 1))
+        leaving = self._history(m, step, short_full, long_full)
+        above = self._means(m, step, leaving, started)
+
+        bits = Signal(config.channels)
+        m.d.comb += [self.frame.a.eq(bits[0::2]), self.frame.b.eq(bits[1::2])]
+        with m.If(step[5]):
+            m.d.sync += [bits.eq(Cat(bits[1:], above)), self.channel.eq(self.channel + 1)]
+            with m.If(self.channel == config.channels - 1):
+                m.d.sync += [self.done.eq(1), self.window_start.eq(self.window_start + 1)]
+        return m
+
+    def _after(self, m: Module, frames: int) -> Signal:
+        """A flag that is 1 once `frames` whole frames have been counted."""
+        bits = frames.bit_length()
+        reached, flag = Signal(name=f"reached_{frames}"), Signal(name=f"after_{frames}")
+        m.d.comb += flag.eq(reached | (self.window_start[:bits] == (frames - self.config.window) % 2**bits))
+        m.d.sync += reached.eq(flag)
+        return flag
+
+    def _history(self, m: Module, step: Signal, short_full: Signal, long_full: Signal) -> Signal:
+        """The sample that leaves the short sum at step 1, and the long sum at step 2."""
+        config = self.config
+        m.submodules.history = history = Memory(
+            shape=self.value.shape(), depth=config.channels * config.long, init=[]
+        )
+        read, write = history.read_port(), history.write_port()
+        slot = self.window_start[: config.long.bit_length() - 1]
+        m.d.comb += [
+            read.addr.eq(Cat(self.channel, slot - Mux(step[0], config.short, 0))),
+            read.en.eq(~write.en),
+            write.addr.eq(Cat(self.channel, slot)),
+            write.data.eq(self.value),
+            write.en.eq(step[2]),
+        ]
+        leaving = Signal.like(self.value)
+        # Until a sum is full, the RAM holds what was there before the reset.
+        m.d.comb += leaving.eq(Mux(Mux(step[1], short_full, long_full), read.data, 0))
+        return leaving
+
+    def _means(self, m: Module, step: Signal, leaving: Signal, started: Signal) -> Signal:
+        """Update both sums, the long one a clock behind the short one. At step 5, the bit."""
+        config = self.config
+        square_bits = 2 * config.width - 1
+        long_shift, short_shift = config.long.bit_length() - 1, config.short.bit_length() - 1
+
+        # x*x - y*y = (x + y)(x - y) needs one product where the squares need two.
+        plus, minus = Signal(signed(config.width + 1)), Signal(signed(config.width + 1))
+        change = Signal(signed(square_bits + 1))
+        m.d.sync += [plus.eq(self.value + leaving), minus.eq(self.value - leaving), change.eq(plus * minus)]
+
+        total = Signal(square_bits + long_shift)
+        m.submodules.sums = sums = Memory(shape=len(total), depth=2 * config.channels, init=[])
+        read, write = sums.read_port(), sums.write_port()
+        m.d.sync += total.eq(Mux(started, read.data, 0) + change)
+        m.d.comb += [
+            read.addr.eq(Cat(step[3], self.channel)),
+            read.en.eq(~write.en),
+            write.addr.eq(Cat(step[5], self.channel)),
+            write.data.eq(total),
+            write.en.eq(step[4] | step[5]),
+        ]
+        short_mean, above = Signal(square_bits), Signal()
+        m.d.sync += short_mean.eq(total >> short_shift)
+        m.d.comb += above.eq(short_mean > total[long_shift:])
+        return above

@@ -1,0 +1,25 @@
+"""What stands at the pins of `single-step`, and how samples reach it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myogate.spec.single_step import SingleStepConfig
+from myogate.tb.chips.ltc2308 import Ltc2308
+from myogate.tb.steps import Send
+
+MID_SCALE_MV = 2048
+
+
+def chips(config: SingleStepConfig) -> tuple[Ltc2308, ...]:
+    if not config.has_adc:
+        return ()
+    return (Ltc2308(config.clock_hz, config.schedule.conversions, MID_SCALE_MV if config.adc_bipolar else 0),)
+
+
+def send(config: SingleStepConfig, frames: ArrayLike) -> Send:
+    """Offer a row of codes per frame, on the stream or as millivolts around mid-scale at the converter."""
+    codes = np.asarray(frames, np.int64).reshape(-1, config.channels)
+    if config.has_adc:
+        inputs = zip(config.schedule.inputs, codes.T, strict=True)
+        return Send("voltages", {f"ch{index}": column + MID_SCALE_MV for index, column in inputs})
+    return Send("sample", {"value": codes.ravel(), "first": np.arange(codes.size) % config.channels == 0})
