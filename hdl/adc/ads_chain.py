@@ -1,0 +1,134 @@
+"""The `ads-chain` core: the controller of Myolink's daisy chain of ADS1298 converters."""
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import cdc, wiring
+
+from myogate.hdl.adc.ads_buffer import FrameBuffer
+from myogate.hdl.adc.ads_link import Link
+from myogate.hdl.adc.ads_reader import Reader
+from myogate.hdl.adc.ads_script import Script
+from myogate.hdl.adc.ads_sequencer import Sequencer
+from myogate.hdl.core import Core
+from myogate.spec.ads129x import RATES_KHZ
+from myogate.spec.ads_chain import DRDY_FILTER_CYCLES, AdsChainConfig, Error
+
+
+class AdsChain(Core):
+    """Sets up 1 to 16 ADS1298 or ADS1299, and streams their 24-bit two's complement codes unchanged.
+
+    The `Sequencer` plays the `Script` over the `Link`, then reads a frame at each DRDY through the
+    `Reader` into the `FrameBuffer`. A frame starts to leave at most `read_clocks` after DRDY falls, at
+    two clocks per sample. The converters cannot wait: the consumer has one sample period for a frame,
+    and the frames that arrive while it takes longer are dropped whole, and counted.
+    """
+
+    def __init__(self, config: AdsChainConfig) -> None:
+        self.config = config
+        super().__init__(config.interface())
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        config, regs, wrote = self.config, self.regs, self.wrote
+        m.submodules.sequencer = sequencer = Sequencer(config)
+        m.submodules.script = script = Script(config)
+        m.submodules.link = link = Link(config)
+        m.submodules.reader = reader = Reader(config)
+        m.submodules.buffer = buffer = FrameBuffer(config)
+        tick = self._converter_clock(m)
+
+        m.d.comb += [
+            sequencer.tick.eq(tick),
+            sequencer.watchdog_enable.eq(self.watchdog_enable),
+            sequencer.data_ready.eq(self._data_ready(m, tick)),
+            sequencer.rate_khz.eq(regs.rate_khz),
+            sequencer.changed.eq(wrote.rate_khz | wrote.gain | wrote.input_select | wrote.restart),
+            sequencer.refusal.eq(script.refusal),
+            sequencer.complaint.eq(self._complaint(m, script, reader)),
+            sequencer.chip.eq(reader.chip),
+            sequencer.done.eq(link.done),
+            sequencer.ends_command.eq(script.ends_command),
+            sequencer.ends_script.eq(script.ends_script),
+        ]
+        m.d.comb += [
+            script.rate_khz.eq(regs.rate_khz),
+            script.gain.eq(regs.gain),
+            script.input_select.eq(regs.input_select),
+            script.rewind.eq(~sequencer.reset_n),
+            script.advance.eq(link.done & ~script.ends_script),
+        ]
+        m.d.comb += [
+            link.tick.eq(tick),
+            link.go.eq(sequencer.go),
+            link.frame.eq(sequencer.frame),
+            link.byte.eq(script.byte),
+            link.listen.eq(sequencer.frame | script.answer),
+            link.deselect.eq(script.ends_command),
+            link.long_word.eq(reader.long_word),
+            link.last_word.eq(reader.last_word),
+            link.dout.eq(self.ads_dout),
+        ]
+        m.d.comb += [
+            reader.frame.eq(sequencer.frame),
+            reader.bits.eq(link.bits),
+            reader.bit_valid.eq(link.bit_valid),
+            reader.word_end.eq(link.word_end),
+        ]
+        m.d.comb += [
+            buffer.write.eq(reader.sample_valid),
+            buffer.channel.eq(reader.channel),
+            buffer.reading.eq(reader.reading),
+            buffer.commit.eq(link.done & sequencer.frame),
+            buffer.ok.eq(~sequencer.spoiled),
+            buffer.restart.eq(~sequencer.reset_n),
+        ]
+        wiring.connect(m, buffer.samples, wiring.flipped(self.samples))
+        m.d.comb += [
+            self.ads_reset_n.eq(sequencer.reset_n),
+            self.ads_start.eq(sequencer.start),
+            self.ads_cs_n.eq(link.cs_n),
+            self.ads_sclk.eq(link.sclk),
+            self.ads_din.eq(link.din),
+            regs.state.eq(sequencer.state),
+            regs.error.eq(sequencer.error),
+            regs.error_chip.eq(sequencer.error_chip),
+            regs.dropped.eq(buffer.dropped),
+        ]
+        with m.Switch(regs.rate_khz):
+            for rate_khz in RATES_KHZ:
+                with m.Case(rate_khz):
+                    m.d.comb += regs.frame_clocks.eq(config.frame_clocks(rate_khz))
+        return m
+
+    def _converter_clock(self, m: Module) -> Value:
+        """Drive `ads_clk`, and return a strobe of one clock in each of its cycles."""
+        divider = self.config.clock_divider
+        count, tick = Signal(range(divider)), Signal()
+        m.d.sync += [count.eq(Mux(tick, 0, count + 1)), tick.eq(count == divider - 2)]
+        with m.If(tick):
+            m.d.sync += self.ads_clk.eq(0)
+        with m.Elif(count == divider // 2 - 1):
+            m.d.sync += self.ads_clk.eq(1)
+        return tick
+
+    def _data_ready(self, m: Module, tick: Value) -> Value:
+        """DRDY, synchronised, and without pulses shorter than a converter clock."""
+        drdy_n, seen_low = Signal(init=1), Signal(DRDY_FILTER_CYCLES)
+        m.submodules.drdy = cdc.FFSynchronizer(self.ads_drdy_n, drdy_n, init=1)
+        with m.If(drdy_n):
+            m.d.sync += seen_low.eq(0)
+        with m.Elif(tick):
+            m.d.sync += seen_low.eq(Cat(1, seen_low))
+        return seen_low[-1]
+
+    def _complaint(self, m: Module, script: Script, reader: Reader) -> Value:
+        """What was wrong with the word of the clock before, as an `Error`."""
+        byte = reader.reading.sample[:8]
+        wrong, zeros, ones = Signal(), Signal(), Signal()
+        m.d.sync += [
+            wrong.eq(reader.word_valid & script.answer & ((byte ^ script.byte) & script.checked).any()),
+            zeros.eq(~byte.any()),
+            ones.eq(byte.all()),
+        ]
+        no_identity = Mux(zeros, Error.DOUT_LOW, Mux(ones, Error.DOUT_HIGH, Error.WRONG_ID))
+        bad_answer = Mux(script.identity, no_identity, Error.READ_BACK)
+        return Mux(reader.bad_status, Error.BAD_STATUS, Mux(wrong, bad_answer, Error.NONE))

@@ -1,0 +1,150 @@
+"""The commands that set up ADS129x converters, one byte at a time."""
+
+from itertools import pairwise
+
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.lib import enum, wiring
+from amaranth.lib.wiring import In, Out
+
+from myogate.spec import ads129x
+from myogate.spec.ads129x import Address, Opcode
+from myogate.spec.ads_chain import AdsChainConfig, Error, Input
+
+MUXES = {
+    Input.ELECTRODES: ads129x.MUX_ELECTRODES,
+    Input.SHORTED: ads129x.MUX_SHORTED,
+    Input.TEST: ads129x.MUX_TEST,
+}
+
+
+class Step(enum.Enum, shape=3):  # type: ignore[call-arg]
+    SDATAC = 0
+    WRITE = 1
+    WRITE_COUNT = 2
+    WRITE_VALUE = 3
+    READ = 4
+    READ_COUNT = 5
+    READ_VALUE = 6
+    RDATAC = 7
+
+
+class Script(wiring.Component):
+    """SDATAC, a read of the ID, a write and a read-back of each register, then RDATAC.
+
+    `byte` is what to send or, with `answer`, what should come back in the bits of `checked`. Both follow
+    `advance` and `rewind` by two clocks. `refusal` says why the settings cannot be used, a clock after
+    they change.
+    """
+
+    def __init__(self, config: AdsChainConfig) -> None:
+        self._config = config
+        super().__init__(
+            {
+                "rate_khz": In(4),
+                "gain": In(5),
+                "input_select": In(3),
+                "rewind": In(1),
+                "advance": In(1),
+                "byte": Out(8),
+                "checked": Out(8),
+                "answer": Out(1),
+                "identity": Out(1),
+                "ends_command": Out(1),
+                "ends_script": Out(1),
+                "refusal": Out(4),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        values = self._register_values(m)
+        addresses = sorted(values)
+        step, address, value = Signal(Step), Signal(range(addresses[-1] + 1)), Signal(8)
+
+        with m.If(self.rewind):
+            m.d.sync += [step.eq(Step.SDATAC), address.eq(Address.ID)]
+        with m.Elif(self.advance):
+            m.d.sync += step.eq(step.as_value() + 1)
+            with m.If(step == Step.SDATAC):
+                m.d.sync += step.eq(Step.READ)
+            with m.If(self.answer & (address != addresses[-1])):
+                m.d.sync += step.eq(Step.WRITE)
+                with m.Switch(address):
+                    for this, following in pairwise(addresses):
+                        with m.Case(this):
+                            m.d.sync += address.eq(following)
+
+        m.d.sync += self.checked.eq(0xFF)
+        with m.Switch(address):
+            for this in addresses:
+                with m.Case(this):
+                    m.d.comb += value.eq(values[this])
+                    m.d.sync += self.checked.eq(0xFF ^ self._config.converter.unchecked.get(this, 0))
+
+        with m.Switch(step):
+            for steps, byte in (
+                ([Step.SDATAC], Opcode.SDATAC),
+                ([Step.WRITE], address | Opcode.WREG),
+                ([Step.READ], address | Opcode.RREG),
+                ([Step.WRITE_COUNT, Step.READ_COUNT], 0),
+                ([Step.WRITE_VALUE, Step.READ_VALUE], value),
+                ([Step.RDATAC], Opcode.RDATAC),
+            ):
+                with m.Case(*steps):
+                    m.d.sync += self.byte.eq(byte)
+
+        m.d.sync += [
+            self.answer.eq(step == Step.READ_VALUE),
+            self.identity.eq(address == Address.ID),
+            self.ends_script.eq(step == Step.RDATAC),
+            self.ends_command.eq(step.as_value().matches(*_COMMAND_ENDS)),
+        ]
+        return m
+
+    def _register_values(self, m: Module) -> dict[int, Value | int]:
+        """What each register should hold, by address."""
+        config, part = self._config, self._config.converter
+        config1, known_rate = _look_up(m, self.rate_khz, dict(part.config1))
+        gain, known_gain = _look_up(m, self.gain, {gain: code for code, gain in enumerate(part.gains)})
+        mux, known_input = _look_up(m, self.input_select, {int(key): code for key, code in MUXES.items()})
+
+        with m.If(~known_rate):
+            m.d.sync += self.refusal.eq(Error.BAD_RATE)
+        with m.Elif(~self.rate_khz.matches(*config.readable_rates_khz)):
+            m.d.sync += self.refusal.eq(Error.RATE_TOO_HIGH)
+        with m.Elif(~known_gain):
+            m.d.sync += self.refusal.eq(Error.BAD_GAIN)
+        with m.Elif(~known_input):
+            m.d.sync += self.refusal.eq(Error.BAD_INPUT)
+        with m.Else():
+            m.d.sync += self.refusal.eq(Error.NONE)
+
+        testing = mux == ads129x.MUX_TEST
+        values: dict[int, Value | int] = {
+            Address.ID: part.identity,
+            Address.CONFIG1: config1,
+            Address.CONFIG2: Mux(testing, part.config2 | ads129x.CONFIG2_TEST_SIGNAL, part.config2),
+            Address.CONFIG3: part.config3[config.reference],
+        }
+        for channel in range(ads129x.CHANNELS):
+            values[Address.CH1SET + channel] = Cat(mux[:4], gain[:4])
+        if config.lead_off:
+            values[Address.LOFF] = part.loff_dc
+            values[Address.LOFF_SENSP] = values[Address.LOFF_SENSN] = 0xFF
+            values[Address.CONFIG4] = ads129x.CONFIG4_LEAD_OFF_COMPARATORS
+        return {int(address): value for address, value in values.items()}
+
+
+_COMMAND_ENDS = [step.value for step in (Step.SDATAC, Step.WRITE_VALUE, Step.READ_VALUE, Step.RDATAC)]
+
+
+def _look_up(m: Module, key: Value, table: dict[int, int]) -> tuple[Value, Value]:
+    """The byte that `table` has for `key`, a clock later, and whether it has one."""
+    code = Signal(8, init=next(iter(table.values())))
+    with m.Switch(key):
+        for known, value in table.items():
+            with m.Case(known):
+                m.d.sync += code.eq(value)
+        with m.Default():
+            m.d.sync += code.eq(code.init)
+    return code, key.matches(*table)
