@@ -13,14 +13,14 @@ every rule, and `report["ads1298.cs-hold"]` is one `Result`. `converters` is wha
 returns:
 
 - `"ads1298"`: `part` ("ads1298" or "ads1299"), `chips` (in one chain), `channels`, `gap_bits`,
-  `converter_clock_hz` (if there is no `ads_clk`), `low_voltage`, `power_up`. Its pins are `ads_clk`,
-  `ads_cs_n`, `ads_sclk`, `ads_din`, `ads_dout` (a bit for each chain), `ads_drdy_n`, `ads_start` and
-  `ads_reset_n`.
+  `converter_clock_hz` (if there is no `ads_clk`), `round_trip_ns`, `low_voltage`, `power_up`. Its pins
+  are `ads_clk`, `ads_cs_n`, `ads_sclk`, `ads_din`, `ads_dout` (a bit for each chain), `ads_drdy_n`,
+  `ads_start` and `ads_reset_n`. `"ads1299"` is the same set for that part.
 - `"ltc2308"`: `best_accuracy`. Its pins are `adc_convst`, `adc_sck`, `adc_sdi` and `adc_sdo`.
 """
 
 from myogate.tb.waves.junit_xml import junit
 from myogate.tb.waves.results import Failure, Report, Result
-from myogate.tb.waves.rule_sets import RULE_SETS, Choice, check
+from myogate.tb.waves.rule_sets import RULE_SETS, Converters, check
 
-__all__ = ["RULE_SETS", "Choice", "Failure", "Report", "Result", "check", "junit"]
+__all__ = ["RULE_SETS", "Converters", "Failure", "Report", "Result", "check", "junit"]

@@ -59,6 +59,7 @@ class Ads1298(Parameters):
         None, "Bits between chips; auto is 1, or 0 for the ADS1299.", low=0, high=8
     )
     converter_clock_hz: float = setting(2.048e6, "Used if the file has no `ads_clk`.", low=1e3, high=1e8)
+    round_trip_ns: float = setting(0, "How late DOUT is seen, as behind an isolator.", low=0, high=1e6)
     low_voltage: bool = setting(False, "Use the limits for DVDD of 2 V or less.")
     power_up: bool = setting(False, "The file's time 0 is power-up, so check the wait after it.")
 
@@ -283,7 +284,7 @@ class _Port:
         offsets = np.arange(self.chips) * self.parameters.stride
         read, chip = np.nonzero(offsets + len(MARKER) <= clocks[:, None])
         times = self.falls[(first[read] + offsets[chip])[:, None] + np.arange(len(MARKER))]
-        bits = dout.before(times)
+        bits = dout.before(times + self.parameters.round_trip_ns)
         return self.counting.cases(
             "status-marker",
             dout.name,

@@ -83,15 +83,23 @@ class Traffic:
     def _selection(self, first: int, end: int, closed: bool) -> None:
         position, requested = first, False
         while position < end:
-            # The chip takes DIN in bytes from the fall of CS, even while it shifts a frame out.
-            one = int(self._set[np.searchsorted(self._set, position)])
-            command = end if one >= end else one - (one - first) % 8
+            command = self._next_command(position, first, end)
             if command > position and (requested or self.continuous is not False):
                 self._frames(position, command, not requested, closed and command == end)
             if command == end:
                 return
             position = self._command(command, end, closed)
-            requested = bool(self.commands) and self.commands[-1].opcode == RDATA
+            opcode = self.commands[-1].opcode if position < end else 0
+            requested = opcode == RDATA
+            if opcode not in (RDATA, RDATAC):
+                # Clocks that follow any other command are padding, or the rest of a frame that it cut into.
+                ready = int(self._ready[np.searchsorted(self._ready, position)])
+                position = min(ready, self._next_command(position, first, end))
+
+    def _next_command(self, position: int, first: int, end: int) -> int:
+        """The chip takes DIN in bytes from the fall of CS, even while it shifts a frame out."""
+        one = int(self._set[np.searchsorted(self._set, position)])
+        return end if one >= end else one - (one - first) % 8
 
     def _frames(self, position: int, end: int, continuous: bool, closed: bool) -> None:
         """Split a run of clocks into frames, since CS may stay low from one to the next."""
@@ -126,6 +134,8 @@ class Traffic:
                 problem = f"{name} is ignored in continuous-read mode: send SDATAC first"
             elif last > self.last_register:
                 problem = f"{name} reaches register {last:02X}h, but the last is {self.last_register:02X}h"
+        elif opcode == RDATA and self.continuous:
+            problem = "RDATA does not belong in continuous-read mode: send SDATAC first"
         elif opcode not in ONE_BYTE:
             problem = f"{opcode:02X}h is not a command; DIN must stay low while a frame is read"
         if first + clocks > end:

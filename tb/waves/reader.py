@@ -3,6 +3,7 @@
 import os
 import re
 import struct
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ SIMULATORS = re.compile(r"icarus|verilat|modelsim|questa|vcs|xcelium|xmsim|vivad
 ANALYSERS = re.compile(r"sigrok|pulseview|dsview|saleae", re.I)
 SIGROK_RATE = re.compile(rb"Acquisition with \d+/\d+ \w+ at ([\d.]+) ?([kMG]?)Hz")
 WEAK_LEVELS = str.maketrans("hl", "10")
+TRIAL = "import sys, pywellen; [len(v.signal) for v in list(pywellen.Waveform(sys.argv[1]).all_vars())[:1]]"
 FST_HEADER, FST_WRAPPER, FST_UNFINISHED = 0, 254, 255
 
 
@@ -116,7 +118,8 @@ class WaveFile:
         if not head:
             raise InputError(f"{self.path} is empty")
         with self.path.open("rb") as file:
-            if head[0] in (FST_HEADER, FST_WRAPPER):
+            if head[0] in (TRIAL = "import sys, pywellen; [len(v.signal) for v in list(pywellen.Waveform(sys.argv[1]).all_vars())[:1]]"
+FST_HEADER, FST_WRAPPER):
                 position = 0
                 while position + 9 <= size:
                     file.seek(position)
@@ -126,6 +129,10 @@ class WaveFile:
                     position += 1 + length
                 if position != size:
                     raise InputError(f"{self.path} is cut short or damaged: did its simulation finish?")
+                # A damaged length makes pywellen abort its process, so a child opens the file first.
+                trial = subprocess.run([sys.executable, "-P", "-c", TRIAL, self.path], capture_output=True)
+                if trial.returncode < 0:
+                    raise InputError(f"{self.path} is cut short or damaged: the FST reader crashed on it")
                 return self.path
             start = head.find(b"$")
             if start < 0 or (head[:start].strip() and not head.startswith((b"META ", b"\xef\xbb\xbf"))):

@@ -1,6 +1,7 @@
 """Chooses the rule sets for a file, and runs them."""
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from myogate.tb.waves.reader import WaveFile
 from myogate.tb.waves.results import NOT_CHECKED, Report, Result, span
 from myogate.tb.waves.signals import Signals
 
-Choice = Mapping[str, Mapping[str, Any]]
+Converters = Mapping[str, Mapping[str, Any]]
 """Rule sets by name, each with its parameters."""
 
 CONVERTERS: dict[str, tuple[Any, Any, dict[str, Any]]] = {
@@ -29,20 +30,21 @@ def check(
     path: str | Path,
     *,
     interface: Interface | None = None,
-    converters: Choice | None = None,
-    rules: Choice | None = None,
+    converters: Converters | None = None,
+    rules: Sequence[str] = (),
+    parameters: Mapping[str, Any] = {},
     names: Mapping[str, str] = {},
     scope: str | None = None,
     sample_rate_hz: float | None = None,
 ) -> Report:
     """Check a VCD or FST file. Raises `InputError` if it cannot be read, or if no rule finds anything.
 
-    `interface` and `converters` say what the design is; what they leave out is recognised by signal
-    names. `rules` runs only those sets, with parameters that override those of `converters`.
-    `names` and `scope` are as `Signals` takes them. `sample_rate_hz` marks a logic analyser's file.
+    `interface` and `converters` say what the design is; without them it is recognised by signal names.
+    `rules` runs only those sets, and `parameters` override those in `converters`. `names` and `scope`
+    are as `Signals` takes them. `sample_rate_hz` marks the file as a logic analyser's.
     """
     path = Path(path)
-    for name in (*(converters or ()), *(rules or ())):
+    for name in (*(converters or ()), *rules):
         if name not in RULE_SETS:
             raise unknown("rule set", name, RULE_SETS)
     file = WaveFile(path, sample_rate_hz)
@@ -51,13 +53,12 @@ def check(
     _check_roles(signals, design)
     if converters is None:
         converters = {name: {} for name in ("ads1298", "ltc2308") if _meant(signals, CONVERTERS[name][0])}
-    chosen = rules or {**converters, **{name: {} for name in CLOCKED}}
+    chosen = list(dict.fromkeys(rules or (*converters, *CLOCKED)))
     results: list[Result] = []
-    for name, values in chosen.items():
+    for name in chosen:
         if name in CONVERTERS:
-            results += _converter(name, {**converters.get(name, {}), **values}, signals, design)
-        elif values:
-            raise InputError(f"the rule set {name} has no parameters, so not {next(iter(values))}")
+            own = {key: value for key, value in parameters.items() if key in _parameter_names([name])}
+            results += _converter(name, {**converters.get(name, {}), **own}, signals, design)
         elif found := CLOCKED[name](design):
             results += found if rules or interface or design.clk else []
         elif rules:
@@ -65,8 +66,16 @@ def check(
             results.append(Result(name, note=why[name]))
     if all(result.status == NOT_CHECKED for result in results):
         raise _nothing_applies(file, results)
-    sampled = f"Taken as sampled every {span(file.sample_ns)}: an interval may be wrong by that much."
+    for key in parameters:
+        if key not in _parameter_names(chosen):
+            raise unknown("parameter of these rule sets", key, _parameter_names(chosen))
+    sampled = f"Taken as sampled, so that an interval may be wrong by {span(file.sample_ns)}."
     return Report(str(path), path, tuple(results), (sampled,) if file.sample_ns else ())
+
+
+def _parameter_names(rule_sets: Sequence[str]) -> list[str]:
+    kinds = [CONVERTERS[name][1] for name in rule_sets if name in CONVERTERS]
+    return [field.name for kind in kinds for field in dataclasses.fields(kind)]
 
 
 def _meant(signals: Signals, module: Any) -> bool:
