@@ -118,8 +118,7 @@ class WaveFile:
         if not head:
             raise InputError(f"{self.path} is empty")
         with self.path.open("rb") as file:
-            if head[0] in (TRIAL = "import sys, pywellen; [len(v.signal) for v in list(pywellen.Waveform(sys.argv[1]).all_vars())[:1]]"
-FST_HEADER, FST_WRAPPER):
+            if head[0] in (FST_HEADER, FST_WRAPPER):
                 position = 0
                 while position + 9 <= size:
                     file.seek(position)

@@ -175,8 +175,8 @@ class Ltc:
         return page
 
 
-def clocked(bits={}, **rows):
-    """A column for each clock of 10 ns, whose rising edge at 10 n + 5 ns sees column n. Rows are text or lists."""
+def clocked(bits=(), **rows):
+    """Rows of text or lists. The rising edge of `clk` at 10 n + 5 ns sees column n."""
     page = Drawing()
     page.bits = dict(bits)
     for name, row in rows.items():

@@ -16,9 +16,9 @@ def design(*latencies):
 
 @pytest.fixture
 def check(tmp_path):
-    def check(interface=None, names={}, bits={}, **rows):
-        page = clocked({"sample_value": 4, "result_first": 2, "out_data": 8, **bits}, **rows)
-        return waves.check(page.write(tmp_path / "core.vcd"), interface=interface, names=names)
+    def check(interface=None, names=(), data_bits=8, **rows):
+        page = clocked({"sample_value": 4, "result_first": 2, "out_data": data_bits}, **rows)
+        return waves.check(page.write(tmp_path / "core.vcd"), interface=interface, names=dict(names))
 
     return check
 
@@ -45,7 +45,7 @@ def test_payload_may_not_change_while_it_waits(check):
 
 
 def test_payload_wider_than_64_bits_is_compared_whole(check):
-    report = check(bits={"out_data": 100}, **STREAM | {"out_data": [0, 1 << 99, 1 << 99, 1 << 98, 0, 0]})
+    report = check(data_bits=100, **STREAM | {"out_data": [0, 1 << 99, 1 << 99, 1 << 98, 0, 0]})
     assert blamed(report) == [("streams.out.payload-held", "rig.out_data", 35)]
 
 
