@@ -241,6 +241,7 @@ class _Port:
         continuous = np.array([read.continuous for read in reads], bool)
         begins, ends = self.falls[first], self.falls[first + clocks - 1]
         chain = f"{self.chips} chip{'s' * (self.chips > 1)}"
+        gapless = wanted - (self.chips - 1) * self.parameters.gap
         length = judge.cases(
             "frame-length",
             self.sclk.name,
@@ -248,7 +249,10 @@ class _Port:
             ends,
             # A controller that works in bytes rounds the frame up, which does no harm.
             (clocks != wanted) & (clocks != -(-wanted // 8) * 8),
-            lambda index: f"the read has {clocks[index]} clocks, and a frame of {chain} has {wanted}",
+            lambda index: (
+                f"the read has {clocks[index]} clocks, and a frame of {chain} has {wanted}"
+                + ": only the ADS1299 has no bit between chips" * bool(clocks[index] == gapless)
+            ),
             lacking="whole frame",
         )
         if length.checked and not length.note:

@@ -74,7 +74,7 @@ class Judge:
             note = f"samples {span(self.sample_ns)} apart cannot tell"
         first = np.flatnonzero(broken)
         first = first[np.argsort(ends[first], kind="stable")[:EXAMPLES]]
-        failures = tuple(Failure(name, signal, float(ends[index]), problem(index)) for index in first)
+        failures = tuple(Failure(name, signal, float(ends[index]), problem(int(index))) for index in first)
         return Result(name, int(counted.sum()), int(broken.sum()), int(unsure.sum()), failures, note)
 
     def interval(

@@ -7,8 +7,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,10 @@ import numpy as np
 import pywellen
 
 from myogate.spec.errors import InputError
-from myogate.tb.waves.wire import Wire, X, Z
+from myogate.tb.waves.wire import Numbers, Wire, X, Z
 
-CHUNK = 4096
-"""Changes fetched at a time. pywellen makes a tuple of each, and short lists of them stay in the cache."""
+CHUNK = 512
+"""Changes fetched at a time. pywellen makes a tuple of each, and short lists spare the garbage collector."""
 HEAD_BYTES = 1 << 16
 NOT_WIRES = {"Parameter", "Integer", "Int", "Time", "Event", "ShortInt", "LongInt"}
 SIMULATORS = re.compile(r"icarus|verilat|modelsim|questa|vcs|xcelium|xmsim|vivado|ghdl|nvc|amaranth", re.I)
@@ -84,14 +85,10 @@ class WaveFile:
         if key not in self._wires:
             with self._guard():
                 signal = variable.handle.signal
-                ticks, values = np.empty((2, len(signal)), np.int64)
                 wide: dict[int, int] = {}
-                for start in range(0, len(signal), CHUNK):
-                    when, what = zip(*signal[start : start + CHUNK], strict=True)
-                    ticks[start : start + CHUNK] = when
-                    if bit is not None or variable.bits > 63 or str in set(map(type, what)):
-                        what = tuple(_number(value, variable.bits, bit, wide) for value in what)
-                    values[start : start + CHUNK] = what
+                chunks = (signal[start : start + CHUNK] for start in range(0, len(signal), CHUNK))
+                pairs = (_pairs(chunk, variable.bits, bit, wide) for chunk in chunks)
+                ticks, values = np.concatenate([np.empty(0, np.int64), *pairs]).reshape(-1, 2).T
             self._wires[key] = Wire.of("", 0, ticks * self.tick_ns, values)
         changes = self._wires[key]
         name, bits = (variable.path, variable.bits) if bit is None else (f"{variable.path}[{bit}]", 1)
@@ -183,6 +180,14 @@ def _variable(var: Any) -> Variable:
     scope = var.full_name[: -len(var.name)].removesuffix(".")
     is_wire = str(var.var_type) not in NOT_WIRES
     return Variable(scope, var.name.lstrip("\\"), var.bitwidth, str(var.signal_id), is_wire, var)
+
+
+def _pairs(changes: list[Any], bits: int, bit: int | None, wide: dict[int, int]) -> Numbers:
+    """Tick and value in turn. pywellen gives text only for a value that has an X or a Z."""
+    if bit is None and bits <= 63:
+        with suppress(ValueError):
+            return np.fromiter(chain.from_iterable(changes), np.int64, 2 * len(changes))
+    return np.array([(tick, _number(value, bits, bit, wide)) for tick, value in changes], np.int64).ravel()
 
 
 def _number(value: int | str, bits: int, bit: int | None, wide: dict[int, int]) -> int:
