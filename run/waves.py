@@ -63,7 +63,7 @@ def check_file(
     if chosen is None:
         return report
     source = "" if design else ", as summary.json describes it"
-    return dataclasses.replace(report, notes=(f"Design: {chosen.entry.name}{source}.", *report.notes))
+    return dataclasses.replace(report, notes=(f"Design: {chosen.entry.name}{source}", *report.notes))
 
 
 def _simulated(path: Path) -> Design[Any] | None:

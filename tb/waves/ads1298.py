@@ -235,6 +235,12 @@ class _Port:
 
     def frame_rules(self) -> list[Result]:
         reads, judge, wanted = self.traffic.reads, self.counting, self.frame_bits
+        if "ads_din" in self.missing:
+            # A command then looks like a read, but it is shorter, or comes before the first DRDY.
+            reads = [read for read in reads if read.clocks > self.parameters.stride / 2]
+            if "ads_drdy_n" not in self.missing:
+                started = self.drdy_n.times[self.drdy_n.values == 0].min(initial=np.inf)
+                reads = [read for read in reads if started < self.falls[read.first]]
         first = np.array([read.first for read in reads], int)
         clocks = np.array([read.clocks for read in reads], int)
         whole = np.array([read.whole for read in reads], bool)

@@ -48,6 +48,11 @@ class Clocked:
         self.edges = self.clk.rises if self.clk else np.empty(0)
         self.running = (self.rst or constant("rst", 0)).before(self.edges) == 0
 
+    @property
+    def mostly_running(self) -> bool:
+        """If not, what was taken for the design's reset is probably active low, or a converter's."""
+        return 2 * int(self.running.sum()) > len(self.edges)
+
     @cached_property
     def roles(self) -> list[str]:
         """Every wire of the design's scope, and every mapped role, unless the map leaves it out."""
@@ -148,6 +153,8 @@ def reset_rules(design: Clocked) -> list[Result]:
     judge = Judge("reset")
     if why := design.lacks() or ("no signal rst" if design.rst is None else ""):
         return [judge.skip("no-x", why)]
+    if not design.signals.file.shows_x:
+        return [judge.skip("no-x", "the tool that wrote this file knows no X: use Icarus")]
     assert design.rst is not None
     was_reset = np.logical_or.accumulate(design.rst.before(design.edges) == 1)
     live = was_reset & design.running

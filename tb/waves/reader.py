@@ -77,6 +77,7 @@ class WaveFile:
         if exponent is None:
             raise InputError(f"{path} has no time unit: add a line such as `$timescale 1ns $end`")
         self.tick_ns = timescale.factor * 10.0 ** (exponent + 9)
+        self.shows_x = not (ANALYSERS.search(writer) or "verilat" in writer.lower())
         self.sample_ns = self._sample_period(head, writer, sample_rate_hz)
 
     def wire(self, variable: Variable, bit: int | None = None) -> Wire:

@@ -64,13 +64,22 @@ def check(
         elif rules:
             why = {"streams": "no stream with valid and ready", "latency": "no design that declares one"}
             results.append(Result(name, note=why[name]))
+    notes = _notes(file, design)
     if all(result.status == NOT_CHECKED for result in results):
-        raise _nothing_applies(file, results)
+        raise InputError(". ".join([_nothing_applies(file, results), *notes]))
     for key in parameters:
         if key not in _parameter_names(chosen):
             raise unknown("parameter of these rule sets", key, _parameter_names(chosen))
-    sampled = f"Taken as sampled, so that an interval may be wrong by {span(file.sample_ns)}."
-    return Report(str(path), path, tuple(results), (sampled,) if file.sample_ns else ())
+    return Report(str(path), path, tuple(results), tuple(notes))
+
+
+def _notes(file: WaveFile, design: clocked.Clocked) -> list[str]:
+    notes = []
+    if file.sample_ns:
+        notes.append(f"The file is sampled, so an interval may be wrong by {span(file.sample_ns)}")
+    if design.rst and len(design.edges) and not design.mostly_running:
+        notes.append(f"{design.rst.name} resets most clocks: set its polarity with --map 'rst=!SIGNAL'")
+    return notes
 
 
 def _parameter_names(rule_sets: Sequence[str]) -> list[str]:
@@ -93,8 +102,7 @@ def _converter(
             raise InputError(
                 f"the {name} rules need {role}: name it with --map {role}=SIGNAL. {_listing(signals.file)}"
             )
-    # Without a clock this is no simulation of a design, and a signal called reset is the converter's.
-    reset = design.rst if design.clk and design.running.any() else None
+    reset = design.rst if design.mostly_running else None
     return module.check(signals, Judge(name, signals.file.sample_ns, reset), parameters)
 
 
@@ -114,11 +122,9 @@ def _listing(file: WaveFile) -> str:
     return f"The file has {', '.join(names[:16])}{f' and {len(names) - 16} more' if len(names) > 16 else ''}"
 
 
-def _nothing_applies(file: WaveFile, results: list[Result]) -> InputError:
+def _nothing_applies(file: WaveFile, results: list[Result]) -> str:
     if results:
         reasons = list(dict.fromkeys(result.note for result in results))
-        return InputError(f"no rule found anything to check in {file.path}: {'; '.join(reasons[:3])}")
-    return InputError(
-        f"no rule applies to {file.path}: say which signal is which, as in --map ads_sclk=SIGNAL. "
-        + _listing(file)
-    )
+        return f"no rule found anything to check in {file.path}: {'; '.join(reasons[:3])}"
+    advice = "say which signal is which, as in --map ads_sclk=SIGNAL"
+    return f"no rule applies to {file.path}: {advice}. {_listing(file)}"

@@ -28,7 +28,8 @@ class Signals:
     def __init__(self, file: WaveFile, names: Mapping[str, str] = {}, scope: str | None = None) -> None:
         self.file = file
         self.names = {role.lower(): name for role, name in names.items()}
-        self.variables = file.variables
+        # Verilator lists the top module's ports a second time, in a scope of its own.
+        self.variables = [each for each in file.variables if each.scope != "$rootio"] or file.variables
         if scope is not None:
             inside = f".{scope.lower()}."
             self.variables = [each for each in file.variables if inside in f".{each.scope.lower()}."]

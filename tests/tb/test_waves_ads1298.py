@@ -138,6 +138,19 @@ def test_dout_may_arrive_late_by_the_round_trip(check):
     check(page, round_trip_ns=130).require("ads1298.status-marker")
 
 
+@pytest.mark.parametrize("pin", ["ads_cs_n", "ads_din", "ads_dout", "ads_drdy_n", "ads_reset_n"])
+def test_a_pin_that_was_not_probed_causes_no_failure(check, pin):
+    setup = (SDATAC, (0x41, 0x0F, *[0] * 16), RDATAC)
+    check(Ads(setup=setup).draw().without(pin)).require("ads1298.frame-length")
+    assert check(Ads(extra_clocks=-1).draw().without(pin)).rules("failed") == ["ads1298.frame-length"]
+
+
+def test_the_chips_own_reset_pin_does_not_excuse_anything(tmp_path):
+    names = {"ads_clk": "CLK", "ads_reset_n": "RESET"}
+    path = Ads(cs_hold=1500).draw().write(tmp_path / "a.vcd", rename=lambda name: names.get(name, name))
+    assert waves.check(path).rules("failed") == ["ads1298.cs-hold"]
+
+
 def test_each_chain_of_a_bus_is_checked(check):
     page = Ads().draw()
     page.bits["ads_dout"] = 2

@@ -65,6 +65,13 @@ def test_roles_can_be_bits_of_a_bus_and_inverted(tmp_path):
         waves.check(path, names={"adc_convst": "gpio[3]"})
 
 
+def test_verilators_second_copy_of_the_ports_is_no_rival(tmp_path):
+    path = Ltc().draw().write(tmp_path / "a.vcd")
+    copy = "$scope module $rootio $end $var wire 1 ~ adc_sck $end $upscope $end\n$enddefinitions"
+    path.write_text(path.read_text().replace("$enddefinitions", copy))
+    waves.check(path).require("ltc2308.frame-length")
+
+
 def test_two_converters_in_one_file_need_a_scope(tmp_path):
     good, bad = (Ltc(clocks=n).draw() for n in (12, 11))
     good.changes += [(time, f"b_{name}", level) for time, name, level in bad.changes]
