@@ -83,8 +83,8 @@ class SingleStepConfig(Config):
             raise InputError(f"short_samples ({self.short}) must be less than long_samples ({self.long})")
         if self.min_lag > self.max_lag:
             raise InputError(
-                f"no whole delay gives {spell(self.min_cv_m_s)} to {spell(self.max_cv_m_s)} m/s: a delay of k "
-                f"samples is {self.lag_one_mm_s / 1000:g} / k m/s at {spell(self.distance_mm)} mm and "
+                f"no whole delay gives {spell(self.min_cv_m_s)} to {spell(self.max_cv_m_s)} m/s: a delay of "
+                f"k samples is {self.lag_one_mm_s / 1000:g} / k m/s at {spell(self.distance_mm)} mm and "
                 f"{spell(self.sample_rate_hz)} Hz; widen min_cv_m_s to max_cv_m_s, or raise the distance"
             )
         if self.window < self.max_lag + 2:
@@ -119,7 +119,7 @@ class SingleStepConfig(Config):
         lag = max(1, round(self.lag_one_mm_s / 4000))
         if lag < 8:
             found.append(
-                f"near 4 m/s the delay is {lag} samples, so one step of the scale is {100 / (lag + 1):.0f} %: "
+                f"near 4 m/s the delay is {lag} samples, so a step of the scale is {100 / (lag + 1):.0f} %: "
                 "a longer distance or a higher sample rate makes it finer"
             )
         if self.window < 256:

@@ -1,7 +1,7 @@
 """What stands at the pins of `single-step`, and how samples reach it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from myogate.spec.single_step import SingleStepConfig
 from myogate.tb.chips.ltc2308 import Ltc2308
@@ -14,6 +14,12 @@ def chips(config: SingleStepConfig) -> tuple[Ltc2308, ...]:
     if not config.has_adc:
         return ()
     return (Ltc2308(config.clock_hz, config.schedule.conversions, MID_SCALE_MV if config.adc_bipolar else 0),)
+
+
+def full_scale(config: SingleStepConfig, values: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Codes for all the signals at one gain, which makes the largest sample fill the core's width."""
+    largest = np.abs(values).max(initial=0) or 1.0
+    return np.rint(values / largest * (2 ** (config.width - 1) - 1)).astype(np.int64)
 
 
 def send(config: SingleStepConfig, frames: ArrayLike) -> Send:

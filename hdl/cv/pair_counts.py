@@ -23,10 +23,11 @@ from myogate.spec.single_step import SingleStepConfig, counts_stream
 def peak_layout(config: SingleStepConfig) -> data.StructLayout:
     """What a window leaves to be judged.
 
-    `unmatched` is J minus the ones of B and of the delayed A. `changes` counts the bits of A that differ
-    from A 100 ms earlier. `reversed` is 1 if delaying B gave more equal pairs than any delay of A.
+    `spare` is J minus the ones of A and of B, modulo the field's size, and `unmatched` is the same with A
+    delayed by `lag`. `changes` counts the bits of A that differ from A 100 ms earlier. `reversed` is 1 if
+    delaying B gave more equal pairs than any delay of A.
     """
-    counts = ("lag", "equal_pairs", "unmatched", "ones_a", "ones_b", "changes")
+    counts = ("lag", "equal_pairs", "unmatched", "ones_a", "spare", "changes")
     return data.StructLayout({**dict.fromkeys(counts, config.count_bits), "reversed": 1, "gap": 1})
 
 
@@ -68,12 +69,14 @@ class Capture(wiring.Component):
             with m.If(~triggered):
                 m.d.sync += [is_open.eq(self.armed), triggered.eq(self.armed & self.a)]
                 with m.If(~is_open | self.a):
-                    m.d.sync += [position.eq(0), peak.ones_a.eq(0), peak.ones_b.eq(0)]
+                    m.d.sync += [position.eq(0), peak.ones_a.eq(0), peak.spare.eq(config.window)]
                     m.d.sync += [peak.changes.eq(0), peak.gap.eq(self.gap), peak.reversed.eq(0)]
+        change = Cat(self.a ^ self.b, self.a | self.b).as_signed()
+        """Minus the sum of the two bits."""
         with m.If(self.count):
             m.d.sync += [
                 peak.ones_a.eq(peak.ones_a + self.a),
-                peak.ones_b.eq(peak.ones_b + self.b),
+                peak.spare.eq(peak.spare + change),
                 peak.changes.eq(peak.changes + (self.a ^ self.earlier_a)),
                 ending.eq(is_open & (position == config.window - 1)),
             ]
@@ -115,7 +118,7 @@ class Capture(wiring.Component):
             comparing.eq(adding),
             was_delayed.eq(delayed),
             both.eq(read.data + (delayed & Mux(self.add.swapped, self.a, self.b))),
-            unmatched.eq(Mux(comparing, unmatched + was_delayed, config.window - peak.ones_a - peak.ones_b)),
+            unmatched.eq(Mux(comparing, unmatched + was_delayed, peak.spare)),
         ]
 
         better = equal_pairs > peak.equal_pairs

@@ -80,15 +80,15 @@ class PairJudge(wiring.Component):
             return exceeds
 
         zeros_b, kept_a = Signal(config.count_bits), Signal(config.count_bits)
-        m.d.sync += [zeros_b.eq(rest(peak.ones_b)), kept_a.eq(zeros_b - peak.unmatched)]
-        chance = kept_a * zeros_b + rest(kept_a) * peak.ones_b
+        m.d.sync += [zeros_b.eq(peak.spare + peak.ones_a), kept_a.eq(zeros_b - peak.unmatched)]
+        chance = kept_a * zeros_b + rest(kept_a) * rest(zeros_b)
         strong = kappa_exceeds(config.min_kappa_percent, rest(out.equal_pairs), chance, "strong")
         chance = (peak.ones_a * rest(peak.ones_a)) << 1
         periodic = kappa_exceeds(config.mains_kappa_percent, peak.changes, chance, "periodic")
 
         tests = (
             (Reason.SAMPLES_LOST, peak.gap),
-            (Reason.SILENT, (peak.ones_a == 0) | (peak.ones_b == 0)),
+            (Reason.SILENT, (peak.ones_a == 0) | (zeros_b == config.window)),
             (Reason.MAINS, periodic),
             (Reason.REVERSED, peak.reversed),
             (Reason.WEAK_CORRELATION, ~strong),

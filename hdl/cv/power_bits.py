@@ -1,12 +1,15 @@
 """Turns samples into bits by a threshold that follows the signal's own power."""
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from myogate.hdl.core import stream_signature
 from myogate.spec.single_step import CLOCKS_PER_CHANNEL, SingleStepConfig, sample_stream
+
+SUMS_DEPTH = 64
+"""Only two words per signal are used, but Yosys turns a shallower RAM into flip-flops."""
 
 
 def frame_layout(config: SingleStepConfig) -> data.StructLayout:
@@ -38,7 +41,7 @@ class PowerBits(wiring.Component):
                 "channel": Out(range(config.channels)),
                 "done": Out(1),
                 "frame": Out(frame_layout(config)),
-                "window_start": Out(32, init=2**32 - config.window),
+                "window_start": Out(32),
             }
         )
 
@@ -47,10 +50,12 @@ class PowerBits(wiring.Component):
         config, sample = self.config, self.sample
         step = Signal(CLOCKS_PER_CHANNEL - 1)
         """One bit per clock after a sample is taken."""
+        frames = Signal(max(config.window, config.first_armed + 1).bit_length())
+        cleared = Signal()
 
         transfer = sample.valid & sample.ready
         astray = (self.channel == 0) & ~sample.payload.first
-        m.d.comb += [sample.ready.eq(~step.any() & ~self.done & ~self.hold), self.taken.eq(step[0])]
+        m.d.comb += [sample.ready.eq(~step.any() & ~self.done & ~self.hold & cleared), self.taken.eq(step[0])]
         m.d.sync += [step.eq(Cat(transfer & ~astray, step)), self.done.eq(0)]
         with m.If(transfer):
             m.d.sync += self.value.eq(sample.payload.value)
@@ -59,35 +64,35 @@ class PowerBits(wiring.Component):
         with m.Elif(transfer & (sample.payload.gap | astray)):
             m.d.sync += self.frame.gap.eq(1)
 
-        started, short_full, long_full = (self._after(m, frames) for frames in (1, config.short, config.long))
-        m.d.comb += self.frame.armed.eq(self._after(m, config.first_armed + 1))
-        leaving = self._history(m, step, short_full, long_full)
-        above = self._means(m, step, leaving, started)
+        def after(count: int, name: str) -> Signal:
+            reached, flag = Signal(name=f"was_{name}"), Signal(name=name)
+            m.d.comb += flag.eq(reached | (frames & count == count))
+            m.d.sync += reached.eq(flag)
+            return flag
+
+        m.d.comb += self.frame.armed.eq(after(config.first_armed + 1, "armed"))
+        full = Mux(step[1], after(config.short, "short_full"), after(config.long, "long_full"))
+        window_full = after(config.window, "window_full")
+        above = self._means(m, step, self._history(m, step, frames, full), cleared)
 
         bits = Signal(config.channels)
         m.d.comb += [self.frame.a.eq(bits[0::2]), self.frame.b.eq(bits[1::2])]
         with m.If(step[5]):
             m.d.sync += [bits.eq(Cat(bits[1:], above)), self.channel.eq(self.channel + 1)]
             with m.If(self.channel == config.channels - 1):
-                m.d.sync += [self.done.eq(1), self.window_start.eq(self.window_start + 1)]
+                m.d.sync += [self.done.eq(1), frames.eq(frames + 1)]
+                with m.If(window_full):
+                    m.d.sync += self.window_start.eq(self.window_start + 1)
         return m
 
-    def _after(self, m: Module, frames: int) -> Signal:
-        """A flag that is 1 once `frames` whole frames have been counted."""
-        bits = frames.bit_length()
-        reached, flag = Signal(name=f"reached_{frames}"), Signal(name=f"after_{frames}")
-        m.d.comb += flag.eq(reached | (self.window_start[:bits] == (frames - self.config.window) % 2**bits))
-        m.d.sync += reached.eq(flag)
-        return flag
-
-    def _history(self, m: Module, step: Signal, short_full: Signal, long_full: Signal) -> Signal:
+    def _history(self, m: Module, step: Signal, frames: Signal, full: Value) -> Signal:
         """The sample that leaves the short sum at step 1, and the long sum at step 2."""
         config = self.config
         m.submodules.history = history = Memory(
             shape=self.value.shape(), depth=config.channels * config.long, init=[]
         )
         read, write = history.read_port(), history.write_port()
-        slot = self.window_start[: config.long.bit_length() - 1]
+        slot = frames[: config.long.bit_length() - 1]
         m.d.comb += [
             read.addr.eq(Cat(self.channel, slot - Mux(step[0], config.short, 0))),
             read.en.eq(~write.en),
@@ -97,10 +102,10 @@ class PowerBits(wiring.Component):
         ]
         leaving = Signal.like(self.value)
         # Until a sum is full, the RAM holds what was there before the reset.
-        m.d.comb += leaving.eq(Mux(Mux(step[1], short_full, long_full), read.data, 0))
+        m.d.comb += leaving.eq(Mux(full, read.data, 0))
         return leaving
 
-    def _means(self, m: Module, step: Signal, leaving: Signal, started: Signal) -> Signal:
+    def _means(self, m: Module, step: Signal, leaving: Signal, cleared: Signal) -> Signal:
         """Update both sums, the long one a clock behind the short one. At step 5, the bit."""
         config = self.config
         square_bits = 2 * config.width - 1
@@ -112,15 +117,20 @@ class PowerBits(wiring.Component):
         m.d.sync += [plus.eq(self.value + leaving), minus.eq(self.value - leaving), change.eq(plus * minus)]
 
         total = Signal(square_bits + long_shift)
-        m.submodules.sums = sums = Memory(shape=len(total), depth=2 * config.channels, init=[])
+        m.submodules.sums = sums = Memory(shape=len(total), depth=SUMS_DEPTH, init=[])
         read, write = sums.read_port(), sums.write_port()
-        m.d.sync += total.eq(Mux(started, read.data, 0) + change)
+        with m.If(step[3] | step[4]):
+            m.d.sync += total.eq(read.data + change)
+        # After a reset `total` is 0, and is written to every sum.
+        clearing = Signal(range(2 * config.channels))
+        with m.If(~cleared):
+            m.d.sync += [clearing.eq(clearing + 1), cleared.eq(clearing.all())]
         m.d.comb += [
             read.addr.eq(Cat(step[3], self.channel)),
             read.en.eq(~write.en),
-            write.addr.eq(Cat(step[5], self.channel)),
+            write.addr.eq(Cat(step[5], self.channel) | clearing),
             write.data.eq(total),
-            write.en.eq(step[4] | step[5]),
+            write.en.eq(step[4] | step[5] | ~cleared),
         ]
         short_mean, above = Signal(square_bits), Signal()
         m.d.sync += short_mean.eq(total >> short_shift)
