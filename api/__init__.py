@@ -1,1 +1,36 @@
-"""Verified FPGA cores for surface EMG."""
+"""Verified FPGA cores for surface EMG.
+
+The names below are imported when they are first used, so `import myogate` costs nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from myogate.host.readers import read as read
+    from myogate.host.recording import Recording as Recording
+    from myogate.run.deliver import verilog as verilog
+    from myogate.run.deliver import write_verilog as write_verilog
+    from myogate.run.design import load as load
+    from myogate.run.job import Options as Options
+    from myogate.run.sim import simulate as simulate
+    from myogate.spec.errors import MyogateError as MyogateError
+
+_HOMES = {
+    "MyogateError": "spec.errors",
+    "Options": "run.job",
+    "Recording": "host.recording",
+    "load": "run.design",
+    "read": "host.readers",
+    "simulate": "run.sim",
+    "verilog": "run.deliver",
+    "write_verilog": "run.deliver",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'myogate' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"myogate.{_HOMES[name]}"), name)

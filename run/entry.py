@@ -33,7 +33,7 @@ class Entry(Generic[C]):
 
     `study` turns a recording into steps, runs them with `Job.run`, and turns the trace into findings.
     `options` names the fields of `sim`'s `Options` that it reads, out of `ied_mm`, `montage`, `band`,
-    `epoch_s` and `rest_s`; the others are refused. A core without an `example` needs no recording.
+    `epoch_s`, `rest_s` and `fit_s`; the others are refused. A core without an `example` needs no recording.
     `converters` gives the data-sheet rules that `check-waves` applies to its pins, by the name of the
     rule set, each with its parameters.
     """

@@ -11,7 +11,7 @@ from myogate.run.entry import C
 from myogate.spec.config import spell
 from myogate.spec.errors import InputError
 from myogate.tb import harness
-from myogate.tb.steps import Step, Trace
+from myogate.tb.steps import Pacing, Step, Trace
 
 DEFAULT_BAND_HZ = (20.0, 400.0)
 
@@ -28,8 +28,10 @@ class Options:
     duration_s: float | None = None
     epoch_s: float | None = None
     rest_s: tuple[float, float] | None = None
+    fit_s: tuple[float, float] | None = None
     engine: str | None = None
     waves: bool = False
+    pacing: Pacing = field(default_factory=Pacing)
 
 
 @dataclass(kw_only=True)
@@ -92,11 +94,16 @@ class Job(Generic[C]):
         return config
 
     def run(self, config: C, steps: Iterable[Step], keep: Mapping[str, int] = {}) -> Trace:
-        """Run steps on the chosen engine. Only the first run's waveform is kept."""
+        """Run steps on the chosen engine. Only the first run's waveform is kept.
+
+        Under cocotb, the bench also holds the trace against the integer model's.
+        """
         first = self.config is None
         if first:
             self.config = config
         bench = self.design.entry.bench(config)
-        trace = harness.run(bench, steps, self.engine, waves=self.waves if first else None, keep=keep)
+        run = harness.compare if self.engine in harness.COCOTB_ENGINES else harness.run
+        waves = self.waves if first else None
+        trace = run(bench, steps, self.engine, self.options.pacing, waves=waves, keep=keep)
         self.clocks += trace.clocks or 0
         return trace

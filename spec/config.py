@@ -51,16 +51,8 @@ def spell(value: object) -> str:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Config(ABC):
-    """A core's settings. An instance that exists is legal: it cannot overflow or run out of clocks."""
-
-    AMPLE_CLOCK_HZ: ClassVar[float] = 480e6
-    """A clock that suits any legal settings. `sim` starts from it to find the slowest that does."""
-
-    clock_hz: float = setting(12e6, "Rate of `clk`.", low=1, high=500e6)
-    register_port: str = setting(
-        "spi", "How the registers are reached: SPI pins or a parallel bus.", choices=tuple(REGISTER_PORTS)
-    )
+class Settings(ABC):
+    """Fields declared with `setting`, which are converted and checked when the instance is made."""
 
     def __post_init__(self) -> None:
         for name, value in self.settings().items():
@@ -70,18 +62,6 @@ class Config(ABC):
     @abstractmethod
     def check(self) -> None:
         """Raise `InputError`, with the numbers and a setting that would work, if the whole cannot work."""
-
-    @abstractmethod
-    def interface(self) -> Interface:
-        """The core's description of itself at these settings."""
-
-    def warnings(self) -> tuple[str, ...]:
-        """What is legal about these settings but may disappoint."""
-        return ()
-
-    def bench_settings(self) -> dict[str, Any]:
-        """What a bench changes to run quickly: the slowest legal clock, and short waits."""
-        return {}
 
     @classmethod
     def convert(cls, name: str, value: Any) -> Any:
@@ -94,6 +74,31 @@ class Config(ABC):
 
     def settings(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(Settings):
+    """A core's settings. An instance that exists is legal: it cannot overflow or run out of clocks."""
+
+    AMPLE_CLOCK_HZ: ClassVar[float] = 480e6
+    """A clock that suits any legal settings. `sim` starts from it to find the slowest that does."""
+
+    clock_hz: float = setting(12e6, "Rate of `clk`.", low=1, high=500e6)
+    register_port: str = setting(
+        "spi", "How the registers are reached: SPI pins or a parallel bus.", choices=tuple(REGISTER_PORTS)
+    )
+
+    @abstractmethod
+    def interface(self) -> Interface:
+        """The core's description of itself at these settings."""
+
+    def warnings(self) -> tuple[str, ...]:
+        """What is legal about these settings but may disappoint."""
+        return ()
+
+    def bench_settings(self) -> dict[str, Any]:
+        """What a bench changes to run quickly: the slowest legal clock, and short waits."""
+        return {}
 
     def for_bench(self) -> Self:
         return dataclasses.replace(self, **self.bench_settings())

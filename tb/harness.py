@@ -70,12 +70,17 @@ def run(
 
 
 def compare(
-    bench: Bench, steps: Iterable[Step], engine: str, pacing: Pacing = Pacing(), waves: Path | None = None
+    bench: Bench,
+    steps: Iterable[Step],
+    engine: str,
+    pacing: Pacing = Pacing(),
+    waves: Path | None = None,
+    keep: Mapping[str, int] = {},
 ) -> Trace:
     """Like `run`, but raises `CheckFailed` unless the trace equals the integer model's."""
     steps = list(steps)
-    trace = run(bench, steps, engine, pacing, waves)
-    if difference := first_difference(trace, run(bench, steps, "model")):
+    trace = run(bench, steps, engine, pacing, waves, keep)
+    if difference := first_difference(trace, run(bench, steps, "model", keep=keep)):
         raise CheckFailed(f"{engine} differs from the model: {difference}")
     return trace
 

@@ -1,0 +1,73 @@
+"""Arguments that several commands share."""
+
+import argparse
+from pathlib import Path
+
+from myogate.run.job import Options
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one setting; preset=NAME chooses a preset",
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, default: str) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="DIR", help=f"where to write ({default})")
+
+
+def add_sim_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--channels",
+        action="append",
+        default=[],
+        metavar="LIST",
+        help="numbers from 1, ranges or labels, in their order along the fibres; repeat for a second array",
+    )
+    add("--ied", type=float, metavar="MM", help="distance between neighbours in that list")
+    add("--montage", metavar="none|single|double", help="differences along the list")
+    add("--band", type=_band, metavar="LOW,HIGH|none", help="the front end's pass band in Hz")
+    add("--fs", type=float, metavar="HZ", help="sample rate, for a file that does not say")
+    add("--unit", metavar="uV|mV|V|counts", help="unit, for a file that does not say")
+    add("--start", type=float, metavar="S", help="where to start")
+    add("--duration", type=float, metavar="S", help="how much to run")
+    add("--epoch", type=float, metavar="S", help="length of one estimate")
+    add("--rest", type=pair, metavar="A,B", help="seconds of rest to calibrate thresholds on")
+    add("--fit", type=pair, metavar="A,B", help="seconds to fit the fatigue slope to")
+    add("--engine", metavar="icarus|verilator|native|model", help="what runs the core")
+    add("--waves", action="store_true", help="keep a waveform, waves.fst")
+
+
+def sim_options(args: argparse.Namespace) -> Options:
+    return Options(
+        channels=tuple(args.channels),
+        ied_mm=args.ied,
+        montage=args.montage,
+        band=args.band,
+        start_s=args.start,
+        duration_s=args.duration,
+        epoch_s=args.epoch,
+        rest_s=args.rest,
+        fit_s=args.fit,
+        engine=args.engine,
+        waves=args.waves,
+    )
+
+
+def pair(text: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"two numbers with a comma between are wanted, not {text!r}"
+        ) from None
+    return first, second
+
+
+def _band(text: str) -> tuple[float, ...]:
+    return () if text.lower() == "none" else pair(text)

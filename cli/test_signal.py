@@ -1,0 +1,24 @@
+import argparse
+import shlex
+
+from myogate.model.emg import EmgSettings
+from myogate.run.signals import write_test_signal
+from myogate.spec.config import spell
+
+HELP = "write an EMG with a known velocity, as CSV"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", required=True, metavar="FILE.csv", help="where to write")
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting")
+    defaults = (f"{name}={spell(value)}" for name, value in EmgSettings().settings().items())
+    parser.epilog = f"Settings: {' '.join(defaults)}"
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = write_test_signal(args.output, args.set)
+    print(f"{args.output}: made up in software, {settings.cv_m_s:g} m/s at first, ", end="")
+    print(f"{settings.slope_m_s_per_min:+g} m/s per min. Try:")
+    row = f"--channels 1-{min(settings.electrodes, 16)} --ied {settings.ied_mm:g}"
+    print(f"  myogate sim array {shlex.quote(args.output)} {row}")
+    return 0

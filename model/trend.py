@@ -1,0 +1,81 @@
+"""Fatigue as a straight line: finding the steady part of each contraction, and fitting to it."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, stats
+
+Values = NDArray[np.float64]
+
+FEWEST_EPOCHS = 5
+"""With fewer, the confidence interval is too wide to say anything."""
+
+
+@dataclass(frozen=True)
+class Trend:
+    """`initial` is the line's value at `start_s`. `slope_interval` is the slope's 95 % confidence interval."""
+
+    start_s: float
+    end_s: float
+    epochs: int
+    initial: float
+    slope_per_min: float
+    slope_interval: tuple[float, float]
+
+    def percent(self, slope: float) -> float:
+        return 100 * slope / self.initial
+
+
+def fit(starts_s: Values, ends_s: Values, values: Values, span_s: tuple[float, float]) -> Trend | None:
+    """Least squares through the epochs inside a span whose value is a number, or None if too few are.
+
+    Neighbouring epochs often err the same way, which would make the interval too narrow. So it is widened
+    for the residuals' lag-1 autocorrelation `r`, by counting `n (1 - r) / (1 + r)` independent epochs.
+    """
+    slack = 1e-6
+    inside = (starts_s >= span_s[0] - slack) & (ends_s <= span_s[1] + slack)
+    used = inside & np.isfinite(values)
+    count = int(used.sum())
+    if count < FEWEST_EPOCHS:
+        return None
+    start_s, end_s = float(starts_s[inside].min()), float(ends_s[inside].max())
+    minutes = ((starts_s + ends_s)[used] / 2 - start_s) / 60
+    slope, initial = np.polyfit(minutes, values[used], 1)
+    residuals = values[used] - initial - slope * minutes
+    scatter = float(residuals @ residuals)
+    likeness = max(0.0, float(residuals[1:] @ residuals[:-1]) / scatter) if scatter else 0.0
+    freedom = max(1.0, count * (1 - likeness) / (1 + likeness) - 2)
+    margin = stats.t.ppf(0.975, freedom) * math.sqrt(scatter / freedom / (minutes.var() * count))
+    interval = float(slope - margin), float(slope + margin)
+    return Trend(start_s, end_s, count, float(initial), float(slope), interval)
+
+
+def steady_parts(starts_s: Values, ends_s: Values, rms: Values) -> list[tuple[float, float]]:
+    """The span of each contraction without its rise and fall, from each epoch's RMS.
+
+    Where the strongest epochs are not three times the weakest there is no rest, and all is one
+    contraction. Else a contraction is a run of epochs over twice the weakest and over a tenth of the
+    strongest. Its ends are cut off while they are under 85 % of a robust line through its RMS: a line,
+    because RMS grows with fatigue at a steady force.
+    """
+    if len(rms) < FEWEST_EPOCHS:
+        return []
+    smooth = ndimage.median_filter(rms, 3, mode="nearest")
+    weakest, strongest = smooth.min(), np.percentile(smooth, 95)
+    active = smooth > (max(2 * weakest, strongest / 10) if strongest > 3 * weakest else 0)
+
+    parts = []
+    for is_active, group in itertools.groupby(range(len(rms)), key=lambda index: active[index]):
+        run = np.array(list(group))
+        if not is_active or len(run) < FEWEST_EPOCHS:
+            continue
+        middle = run[len(run) // 5 : len(run) - len(run) // 5]
+        middle = middle[:: -(-len(middle) // 500)]
+        slope, offset, _, _ = stats.theilslopes(smooth[middle], starts_s[middle])
+        steady = run[np.minimum(rms, smooth)[run] >= 0.85 * (offset + slope * starts_s[run])]
+        if len(steady):
+            parts.append((float(starts_s[steady[0]]), float(ends_s[steady[-1]])))
+    return parts

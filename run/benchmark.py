@@ -1,0 +1,112 @@
+"""`myogate bench`: the engines' speed and memory as ratios within one run, and each core's area."""
+
+import multiprocessing
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from myogate.gen import synth
+from myogate.gen.verilog import module_name
+from myogate.run import catalogue
+from myogate.run.datasheet import Rows
+from myogate.run.deliver import verilog
+from myogate.run.design import load
+from myogate.run.job import Job, Options
+from myogate.run.sim import prepare
+from myogate.tb import harness
+from myogate.tb.steps import Send, Step, Trace
+
+LONGER = 10
+
+
+@dataclass(kw_only=True)
+class _Recorder(Job[Any]):
+    """Runs a study on the model, and keeps the steps of its first run."""
+
+    steps: list[Step] = field(default_factory=list)
+
+    def run(self, config: Any, steps: Iterable[Step], keep: Mapping[str, int] = {}) -> Trace:
+        steps = list(steps)
+        self.steps = self.steps or steps
+        return super().run(config, steps, keep)
+
+
+def _example_steps(core: str, engine: str) -> _Recorder:
+    """What `sim` would do with the example on that engine."""
+    job = prepare(load(core), None, Options(engine=engine))
+    known = {name: value for name, value in vars(job).items() if name not in ("config", "clocks")}
+    recorder = _Recorder(**known | {"engine": "model"})
+    job.design.entry.study(recorder)
+    return recorder
+
+
+def _seconds(job: _Recorder, engine: str) -> float:
+    bench = job.design.entry.bench(job.config)
+    if engine != "model":
+        harness.run(bench, [], engine)  # The build is not timed.
+    start = time.perf_counter()
+    harness.run(bench, job.steps, engine)
+    return time.perf_counter() - start
+
+
+def speed(cores: Sequence[str]) -> Rows:
+    """The cocotb excerpt on each engine, against cocotb on Verilator, and the whole example on `native`."""
+    engines = ("icarus", "native", "model")
+    rows: Rows = [("Core", *(f"{engine} / verilator" for engine in engines), "native / real time")]
+    for core in cores:
+        excerpt, whole = _example_steps(core, "verilator"), _example_steps(core, "native")
+        cocotb_s = _seconds(excerpt, "verilator")
+        ratios = [cocotb_s / _seconds(excerpt, engine) for engine in engines]
+        ratios.append((whole.span_s[1] - whole.span_s[0]) / _seconds(whole, "native"))
+        rows.append((core, *(f"{ratio:.3g}" for ratio in ratios)))
+    return rows
+
+
+def memory(cores: Sequence[str]) -> Rows:
+    """Peak memory of a process that feeds `native` the excerpt over and over, and keeps no results."""
+    rows: Rows = [("Core", "Short (MB)", f"{LONGER} times as long (MB)", "Ratio")]
+    for core in cores:
+        job = _example_steps(core, "verilator")
+        harness.run(job.design.entry.bench(job.config), [], "native")
+        peaks = []
+        for repeats in (2, 2 * LONGER):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                peaks.append(pool.submit(_peak_megabytes, core, job.config, job.steps, repeats).result())
+        rows.append((core, f"{peaks[0]:.0f}", f"{peaks[1]:.0f}", f"{peaks[1] / peaks[0]:.2f}"))
+    return rows
+
+
+def _peak_megabytes(core: str, config: Any, steps: list[Step], repeats: int) -> float:
+    bench = catalogue.entry(core).bench(config)
+    again = [step for step in steps if isinstance(step, Send)] * (repeats - 1)
+    harness.run(bench, steps + again, "native", keep={stream.name: 0 for stream in bench.interface.streams})
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
+def area(cores: Sequence[str]) -> Rows:
+    """Default settings, register port included: nextpnr on the iCE40 HX8K, and Yosys for Cyclone V."""
+    rows: Rows = [
+        ("Core", "iCE40 cells", "RAMs", "MHz", "Cyclone V ALUTs", "Flip-flops", "M10K", "MLAB", "DSP")
+    ]
+    for core in cores:
+        text, top = verilog(core), module_name(core)
+        ice40, cyclone = synth.place(text, top), synth.synthesise(text, top, "cyclonev")
+        counts = cyclone.luts, cyclone.flip_flops, cyclone.rams, cyclone.lut_rams, cyclone.multipliers
+        rows.append((core, *map(str, (ice40.cells, ice40.rams, round(ice40.fmax_mhz), *counts))))
+    return rows
+
+
+PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {part.__name__: part for part in (speed, memory, area)}
+
+
+def benchmark(cores: Sequence[str] = (), parts: Sequence[str] = ()) -> Iterator[tuple[str, Rows]]:
+    """Each part's method and table, as it is finished."""
+    cores = [catalogue.entry(core).name for core in cores] or [
+        e.name for e in catalogue.entries() if e.example
+    ]
+    for name in parts or PARTS:
+        yield f"{name.capitalize()}. {PARTS[name].__doc__}", PARTS[name](cores)

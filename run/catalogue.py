@@ -1,0 +1,19 @@
+"""The one list of cores. Each module named here holds an `ENTRY`, and is imported when it is asked for."""
+
+import importlib
+from typing import Any
+
+from myogate.run.entry import Entry
+from myogate.spec.errors import unknown
+
+NAMES = ("bitstream", "single-step", "ads-chain", "array", "filter")
+
+
+def entry(name: str) -> Entry[Any]:
+    if name not in NAMES:
+        raise unknown("core", name, NAMES)
+    return importlib.import_module(f"myogate.run.cores.{name.replace('-', '_')}").ENTRY
+
+
+def entries() -> list[Entry[Any]]:
+    return [entry(name) for name in NAMES]

@@ -1,0 +1,189 @@
+"""The catalogue entry of `bitstream`: from a recording to its samples, and from its estimates to rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.hdl.cv.bitstream import Bitstream
+from myogate.host import frontend
+from myogate.host.findings import Findings, Table
+from myogate.model.bitstream import BitstreamModel
+from myogate.model.reference import mard_percent
+from myogate.run import velocity
+from myogate.run.cores import bitstream_plots
+from myogate.run.entry import Entry, Example
+from myogate.run.job import Job
+from myogate.spec.bitstream import KAPPA_ONE, PUBLISHED, BitstreamConfig
+from myogate.spec.errors import InputError
+from myogate.spec.reasons import Reason
+from myogate.tb.chips.comparators import Comparators
+from myogate.tb.harness import COCOTB_ENGINES
+from myogate.tb.steps import Read, Send, Settle, Step, Trace, Write
+
+EXAMPLE_RATE_HZ = 6250
+FULL_SCALE_RMS = 4
+"""The gain puts full scale at this many times the RMS. Clipping beyond it cannot change a comparator."""
+THRESHOLD_RMS = 0.5
+"""Without rest, a threshold is this far above its signal's median: clear of noise, and crossed by each spike."""
+PLOTTED_BITS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One pair of signals through the core. `thresholds` are in the signals' unit."""
+
+    config: BitstreamConfig
+    signals: frontend.Signals
+    trace: Trace
+    thresholds: NDArray[np.float64]
+    estimates: velocity.Estimates
+
+
+def study(job: Job[BitstreamConfig]) -> Findings:
+    montage = velocity.montage(job)
+    runs = [_run(job, channels, montage) for channels in job.channels]
+    first, rate_hz = runs[0], runs[0].config.sample_rate_hz
+    levels = " and ".join(f"{level:.3g}" for level in first.thresholds)
+    findings = velocity.velocity_findings(
+        job,
+        [run.estimates for run in runs],
+        figures={"thresholds": [run.thresholds for run in runs], "threshold_unit": first.signals.unit},
+        notes=[
+            frontend.describe(job.recording, job.band_hz, montage, rate_hz),
+            f"The core got the first and last signal, {first.config.distance_mm:g} mm apart, with full "
+            f"scale at {FULL_SCALE_RMS} times their RMS.",
+            f"Thresholds of {levels} ({first.signals.unit}): {_threshold_rule(job)}.",
+            "Two signals cannot show that a row crosses the innervation zone. Such a row may pass, too fast.",
+        ],
+        sections=bitstream_plots.plots(
+            first.config, first.signals, first.trace, first.thresholds, first.estimates.t_start_s, job.origin
+        ),
+    )
+    if montage != "double" or job.engine in COCOTB_ENGINES:
+        return findings
+    return _beside_single_differentials(job, findings)
+
+
+def _run(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -> Run:
+    config = job.configure(
+        facts={
+            "distance_mm": velocity.pair_distance_mm(job, channels, montage),
+            "epoch_s": job.options.epoch_s,
+        },
+        defaults={"sample_rate_hz": EXAMPLE_RATE_HZ if job.is_example else job.recording.rate_hz},
+    )
+    rate_hz = config.sample_rate_hz
+    signals = velocity.pair(job, channels, rate_hz, kind=montage)
+    if len(signals.values) < config.epoch_samples:
+        raise InputError(
+            f"the part to run lasts {len(signals.values) / rate_hz:.3g} s, less than one window of "
+            f"{config.epoch_s:g} s: run more, or shorten --epoch"
+        )
+    centre, rms = np.median(signals.values, axis=0), signals.values.std(axis=0)
+    full_scale = 2 ** (config.sample_bits - 1)
+    gain = full_scale / FULL_SCALE_RMS / np.where(rms > 0, rms, 1)
+
+    def counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
+        return np.clip(np.rint((values - centre) * gain), -full_scale, full_scale - 1).astype(np.int32)
+
+    steps: list[Step] = []
+    skipped = config.first_sample
+    if job.options.rest_s is not None and "threshold" not in job.design.own:
+        rest = counts(velocity.pair(job, channels, rate_hz, job.options.rest_s, montage).values)
+        if len(rest) < 0.1 * rate_hz:
+            raise InputError("--rest must be at least 0.1 s long")
+        rest = np.resize(rest, (config.sample_bits * config.trial_samples, 2))
+        steps += [Write("calibrate", 1), Send("samples", {"a": rest[:, 0], "b": rest[:, 1]}), Settle()]
+        skipped += len(rest)
+    elif "threshold" not in job.design.own and not config.calibrate_at_reset:
+        level = round(full_scale * THRESHOLD_RMS / FULL_SCALE_RMS)
+        steps += [Write("set_threshold_a", level), Write("set_threshold_b", level)]
+    samples = counts(signals.values)
+    steps += [Send("samples", {"a": samples[:, 0], "b": samples[:, 1]}), Settle()]
+    trace = job.run(config, [*steps, Read("threshold_a"), Read("threshold_b")], keep={"bits": PLOTTED_BITS})
+
+    out = trace["estimate"]
+    starts_s = signals.start_s + (out["first_sample"] - skipped) % 2**32 / rate_hz
+    ends_s = starts_s + config.epoch_samples / rate_hz
+    estimates = velocity.Estimates(
+        channels=tuple(channels),
+        t_start_s=starts_s,
+        t_end_s=ends_s,
+        reason=out["reason"],
+        cv_m_s=out["cv_mm_s"] / 1000,
+        resolution_m_s=out["cv_mm_s"] / 1000 / (out["lag"] + 1),
+        reference_m_s=velocity.pair_references(signals, config.distance_mm, starts_s, ends_s),
+        extra={
+            "lag": out["lag"],
+            "kappa": np.where(out["reason"] == Reason.SILENT, np.nan, out["kappa"] / KAPPA_ONE),
+        },
+    )
+    return Run(
+        config, signals, trace, centre + np.array([value for _, value in trace.reads]) / gain, estimates
+    )
+
+
+def _threshold_rule(job: Job[BitstreamConfig]) -> str:
+    if "threshold" in job.design.own:
+        return "as the design sets them"
+    if job.options.rest_s is not None:
+        start, end = job.options.rest_s
+        return f"calibrated by the core on the rest from {start:g} to {end:g} s, played again for each trial"
+    if job.config is not None and job.config.calibrate_at_reset:
+        return "calibrated by the core on the first seconds, which therefore give no estimate"
+    return f"with no --rest, software set each to {THRESHOLD_RMS:g} times its signal's RMS"
+
+
+def _beside_single_differentials(job: Job[BitstreamConfig], findings: Findings) -> Findings:
+    """The paper's montage on the first array's electrodes less the last, which keeps the distance."""
+    single = _run(job, job.channels[0][:-1], "single").estimates
+    velocities = np.where(single.reason == Reason.OK, single.cv_m_s, np.nan)
+    valid = int(np.isfinite(velocities).sum())
+    double = findings.figures["arrays"][0]
+    paper: dict[str, Any] = {
+        "estimates": len(velocities),
+        "valid": valid,
+        "median_cv_m_s": float(np.nanmedian(velocities)) if valid else None,
+        "mard_reference_percent": mard_percent(velocities, np.asarray(single.reference_m_s)),
+        "mard_mle_percent": mard_percent(
+            velocities, np.asarray(findings.rows["cv_mle_m_s"][: len(velocities)])
+        ),
+    }
+    headings = {
+        "valid": "Valid",
+        "median_cv_m_s": "Median (m/s)",
+        "mard_reference_percent": "From its pair's cross-correlation (%)",
+        "mard_mle_percent": "From maximum likelihood (%)",
+    }
+    table = Table(
+        "The paper's montage beside ours",
+        f"Both ran on {job.origin}, at the same distance. Maximum likelihood is over the double differentials.",
+        {"Differentials": ["double", "single"]}
+        | {text: [double[k], paper[k]] for k, text in headings.items()},
+    )
+    line = f"the paper's single differentials: {valid} valid"
+    if valid:
+        line += f", median {paper['median_cv_m_s']:.2f} m/s, {paper['mard_mle_percent']:.1f} % from maximum likelihood"
+    return replace(
+        findings,
+        figures={**findings.figures, "single_differential": paper},
+        lines=[*findings.lines, line],
+        sections=[*findings.sections, table],
+    )
+
+
+ENTRY = Entry(
+    name="bitstream",
+    summary="Velocity from two one-bit signals and an XNOR correlator (Koutsos 2016)",
+    config=BitstreamConfig,
+    hardware=Bitstream,
+    model=BitstreamModel,
+    study=study,
+    example=Example(channels=("34-29",), excerpt_s=(10, 2)),
+    options=("ied_mm", "montage", "band", "epoch_s", "rest_s", "fit_s"),
+    presets={"published": PUBLISHED},
+    chips=lambda config: [Comparators(config)] if config.input == "comparators" else [],
+)

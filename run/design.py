@@ -1,0 +1,106 @@
+"""A design: a core from the catalogue with its settings, given by name or by a TOML file."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic
+
+from myogate.gen.verilog import module_name
+from myogate.host.text import decode
+from myogate.run import catalogue
+from myogate.run.entry import C, Entry
+from myogate.spec.errors import InputError, unknown
+
+FORMAT = 1
+MAX_BYTES = 1 << 20
+
+Overrides = Mapping[str, Any] | Iterable[str]
+"""Settings by name, or as the `NAME=VALUE` texts of `--set`."""
+
+
+@dataclass(frozen=True)
+class Design(Generic[C]):
+    """`own` holds what the user set, which goes over the `preset`'s values."""
+
+    entry: Entry[C]
+    name: str
+    own: Mapping[str, Any] = field(default_factory=dict)
+    preset: str | None = None
+
+    def __post_init__(self) -> None:
+        module_name(self.name)
+        if self.preset is not None and self.preset not in self.entry.presets:
+            raise unknown(f"preset of {self.entry.name}", self.preset, self.entry.presets)
+        for name, value in self.own.items():
+            self.entry.config.convert(name, value)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {**(self.entry.presets[self.preset] if self.preset else {}), **self.own}
+
+    def config(self) -> C:
+        return self.entry.config.from_settings(self.settings)
+
+
+def load(design: "str | Path | Design[Any]", overrides: Overrides = ()) -> Design[Any]:
+    """A catalogue name or a design file, with some settings changed. `preset` and `name` count as settings."""
+    changes = parse_overrides(overrides)
+    if isinstance(design, Design):
+        values = {"core": design.entry.name, "name": design.name, "preset": design.preset, **design.own}
+    elif str(design) in catalogue.NAMES:
+        values = {"core": str(design)}
+    elif Path(design).suffix or Path(design).is_file():
+        values = _read(Path(design))
+    else:
+        raise unknown("core", str(design), catalogue.NAMES)
+
+    entry = catalogue.entry(str(values.pop("core")))
+    values |= changes
+    name, preset = values.pop("name", entry.name), values.pop("preset", None)
+    for key in values.keys() - entry.config.__dataclass_fields__.keys():
+        raise unknown("setting", key, [*entry.config.__dataclass_fields__, "name", "preset"])
+    return Design(entry, str(name), values, None if preset is None else str(preset))
+
+
+def parse_overrides(overrides: Overrides) -> dict[str, Any]:
+    return dict(overrides) if isinstance(overrides, Mapping) else dict(map(parse_override, overrides))
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """`NAME=VALUE`, where the value is TOML, a bare word, or a list without its brackets."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not name:
+        raise InputError(f"--set takes NAME=VALUE, not {text!r}")
+    for spelling in (value, value.lower(), f"0{value}", f"[{value}]" if value else ""):
+        try:
+            return name, tomllib.loads(f"value = {spelling}")["value"]
+        except (ValueError, RecursionError):
+            continue
+    return name, value
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the design file {path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path.name} is over 1 MiB, so it is no design file")
+    try:
+        values = tomllib.loads(decode(data))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} is not a TOML design file: {error}") from None
+
+    if (found := values.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path.name} has format {found!r}, and this myogate reads format {FORMAT}")
+    settings = values.pop("settings", {})
+    if not isinstance(settings, dict):
+        raise InputError(f"{path.name}: settings must be a table, written [settings]")
+    for name in settings.keys() & values.keys():
+        raise InputError(f"{path.name} sets {name} twice")
+    values |= settings
+    if "core" not in values:
+        raise InputError(f'{path.name} does not name its core: add a first line such as core = "bitstream"')
+    return values

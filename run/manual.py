@@ -1,0 +1,41 @@
+"""Fills the manual's tables from the cores' descriptions: `python -m myogate.run.manual docs`.
+
+A table stands between the lines `<!-- generated: KIND CORE [NAME=VALUE ...] -->` and `<!-- end -->`.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+from myogate.model.emg import EmgSettings
+from myogate.run import datasheet
+from myogate.run.design import load
+from myogate.spec.reasons import Reason
+
+_MARKED = re.compile(r"^(<!-- generated: (.*?) -->\n).*?^(<!-- end -->)", re.MULTILINE | re.DOTALL)
+
+
+def refreshed(page: str) -> str:
+    return _MARKED.sub(lambda found: found[1] + _markdown(_table(*found[2].split())) + found[3], page)
+
+
+def _table(kind: str, core: str = "", *overrides: str) -> datasheet.Rows:
+    if kind == "reasons":
+        return [("Reason", "Code", "Meaning"), *((r.label, str(r.value), r.meaning) for r in Reason if r)]
+    if core == "test-signal":
+        return datasheet.settings_of(EmgSettings())
+    return datasheet.TABLES[kind](load(core, overrides))
+
+
+def _markdown(table: datasheet.Rows) -> str:
+    heading, *rows = table
+    rows = [(f"`{name}`" if " " not in name else name, *rest) for name, *rest in rows]
+    lines = [heading, ("---",) * len(heading), *rows]
+    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+
+
+if __name__ == "__main__":
+    for target in map(Path, sys.argv[1:]):
+        for path in sorted(target.glob("*.md")) if target.is_dir() else [target]:
+            if (text := refreshed(path.read_text(encoding="utf-8"))) != path.read_text(encoding="utf-8"):
+                path.write_text(text, encoding="utf-8")

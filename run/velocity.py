@@ -1,0 +1,181 @@
+"""What the velocity cores' studies share: the columns, the references, the headline and the fatigue fit."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.host.findings import Findings, Plot, Table
+from myogate.host.frontend import MONTAGES, Signals, condition
+from myogate.model import reference, trend
+from myogate.run import velocity_report
+from myogate.run.job import Job
+from myogate.spec.errors import InputError
+from myogate.spec.reasons import Reason
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimates:
+    """One array's or one leg's estimates, an element each. `channels` are its columns in the recording.
+
+    `reason` holds `Reason` codes. `reference_m_s` is the core's own method in floating point, or None
+    where that is maximum likelihood. `extra` holds the core's own columns of results.csv.
+    """
+
+    channels: tuple[int, ...]
+    t_start_s: Values
+    t_end_s: Values
+    reason: NDArray[np.int64]
+    cv_m_s: Values
+    resolution_m_s: Values
+    reference_m_s: Values | None = None
+    extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+
+def montage(job: Job[Any]) -> str:
+    return job.options.montage or "double"
+
+
+def pair_distance_mm(job: Job[Any], channels: Sequence[int], kind: str | None = None) -> float:
+    """How far apart a two-signal core's signals are: the first and last that the montage leaves."""
+    kind = kind or montage(job)
+    needed = MONTAGES[kind] + 2
+    if len(channels) < needed:
+        raise InputError(
+            f"--montage {kind} needs at least {needed} channels to leave two signals, not {len(channels)}"
+        )
+    return (len(channels) - needed + 1) * job.ied_mm
+
+
+def pair(
+    job: Job[Any],
+    channels: Sequence[int],
+    rate_hz: float,
+    span_s: tuple[float, float] | None = None,
+    kind: str | None = None,
+) -> Signals:
+    """A two-signal core's input, over the job's span and in the job's montage unless others are given."""
+    every = condition(
+        job.recording,
+        channels,
+        span_s or job.span_s,
+        band_hz=job.band_hz,
+        montage=kind or montage(job),
+        rate_hz=rate_hz,
+    )
+    return Signals(every.values[:, [0, -1]], every.rate_hz, every.start_s, every.unit)
+
+
+def pair_references(signals: Signals, distance_mm: float, starts_s: Values, ends_s: Values) -> Values:
+    """The pair's velocity in each span by interpolated cross-correlation, from 1.5 m/s up."""
+    max_lag = round(distance_mm * signals.rate_hz / 1500) + 1
+    spans = (signals.between(start, end) for start, end in zip(starts_s, ends_s, strict=True))
+    delays = (reference.correlation_delay(span[:, 0], span[:, 1], max_lag) for span in spans)
+    return np.array([reference.velocity(delay, distance_mm, signals.rate_hz) for delay in delays])
+
+
+def likelihood_references(signals: Signals, ied_mm: float, starts_s: Values, ends_s: Values) -> Values:
+    """The maximum-likelihood velocity over all the signals, in each span."""
+    spans = (signals.between(start, end) for start, end in zip(starts_s, ends_s, strict=True))
+    return np.array([reference.likelihood_velocity(span, ied_mm, signals.rate_hz) for span in spans])
+
+
+def velocity_findings(
+    job: Job[Any],
+    arrays: Sequence[Estimates],
+    *,
+    band_hz: Sequence[float] | None = None,
+    figures: Mapping[str, Any] = {},
+    lines: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    sections: Sequence[Plot | Table] = (),
+) -> Findings:
+    """The findings of a velocity core, with the core's own after them.
+
+    `band_hz` is the pass band of the maximum-likelihood reference, where it is not the job's.
+    """
+    tables, summaries, trends = [], [], []
+    for number, estimates in enumerate(arrays, 1):
+        band = job.band_hz if band_hz is None else band_hz
+        signals = condition(job.recording, estimates.channels, job.span_s, band_hz=band, montage=montage(job))
+        rows = _rows(job, number, estimates, signals)
+        tables.append(rows)
+        trends.append(_trends(job, rows, signals))
+        summaries.append(_summary(number, estimates, rows, trends[-1]))
+
+    two_signal = any(estimates.reference_m_s is not None for estimates in arrays)
+    return Findings(
+        rows={name: np.concatenate([rows[name] for rows in tables]) for name in tables[0]},
+        figures={"arrays": summaries, **figures},
+        lines=[*velocity_report.headline(summaries, two_signal, job.options.fit_s), *lines],
+        notes=[
+            *notes,
+            "The references and the fatigue fit are computed in floating point, not by the Verilog.",
+        ],
+        sections=[
+            velocity_report.velocity_plot(tables, trends, two_signal, job.origin),
+            *velocity_report.tables(summaries),
+            *sections,
+        ],
+    )
+
+
+def _rows(job: Job[Any], number: int, estimates: Estimates, signals: Signals) -> dict[str, NDArray[Any]]:
+    valid = estimates.reason == Reason.OK
+    likelihood = likelihood_references(signals, job.ied_mm, estimates.t_start_s, estimates.t_end_s)
+    return {
+        "array": np.full(len(valid), number),
+        "t_start_s": estimates.t_start_s,
+        "t_end_s": estimates.t_end_s,
+        "valid": valid.astype(int),
+        "reason": np.array([Reason(int(code)).label for code in estimates.reason], dtype=str),
+        "cv_m_s": np.where(valid, estimates.cv_m_s, np.nan),
+        "cv_reference_m_s": likelihood if estimates.reference_m_s is None else estimates.reference_m_s,
+        "cv_mle_m_s": likelihood,
+        "resolution_m_s": np.where(valid, estimates.resolution_m_s, np.nan),
+        **estimates.extra,
+    }
+
+
+def _trends(job: Job[Any], rows: Mapping[str, NDArray[Any]], signals: Signals) -> list[trend.Trend]:
+    starts, ends = rows["t_start_s"], rows["t_end_s"]
+    if job.options.fit_s is not None:
+        spans = [job.options.fit_s]
+    else:
+        rms = np.array([signals.between(start, end).std() for start, end in zip(starts, ends, strict=True)])
+        spans = trend.steady_parts(starts, ends, rms)
+    return [line for span in spans if (line := trend.fit(starts, ends, rows["cv_m_s"], span))]
+
+
+def _summary(
+    number: int, estimates: Estimates, rows: Mapping[str, NDArray[Any]], trends: Sequence[trend.Trend]
+) -> dict[str, Any]:
+    velocities = rows["cv_m_s"][rows["valid"] == 1]
+    return {
+        "array": number,
+        "channels": [column + 1 for column in estimates.channels],
+        "estimates": len(rows["valid"]),
+        "valid": len(velocities),
+        "refused": dict(Counter(str(label) for label in rows["reason"] if label).most_common()),
+        "median_cv_m_s": float(np.median(velocities)) if len(velocities) else None,
+        "mard_reference_percent": reference.mard_percent(rows["cv_m_s"], rows["cv_reference_m_s"]),
+        "mard_mle_percent": reference.mard_percent(rows["cv_m_s"], rows["cv_mle_m_s"]),
+        "fatigue": [
+            {
+                "t_start_s": line.start_s,
+                "t_end_s": line.end_s,
+                "epochs": line.epochs,
+                "initial_cv_m_s": line.initial,
+                "slope_m_s_per_min": line.slope_per_min,
+                "slope_ci95_m_s_per_min": list(line.slope_interval),
+                "slope_percent_per_min": line.percent(line.slope_per_min),
+                "slope_ci95_percent_per_min": [line.percent(slope) for slope in line.slope_interval],
+            }
+            for line in trends
+        ],
+    }

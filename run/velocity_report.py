@@ -1,0 +1,124 @@
+"""The words, tables and plot that every velocity core's report opens with."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.host.findings import Plot, Table
+from myogate.model.trend import FEWEST_EPOCHS, Trend
+from myogate.spec.reasons import Reason
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Rows = Mapping[str, NDArray[Any]]
+Summary = Mapping[str, Any]
+
+_PRINTED_FITS = 3
+
+
+def headline(
+    summaries: Sequence[Summary], two_signal: bool, fit_s: tuple[float, float] | None
+) -> Iterator[str]:
+    for summary in summaries:
+        name = f"array {summary['array']}: " if len(summaries) > 1 else ""
+        refused = ", ".join(f"{count} {label}" for label, count in summary["refused"].items())
+        counts = f"{summary['valid']} of {summary['estimates']} estimates valid"
+        counts += f" (refused: {refused})" if refused else ""
+        if not summary["valid"]:
+            yield f"{name}no velocity: {counts}"
+            continue
+        yield f"{name}median {summary['median_cv_m_s']:.2f} m/s, {counts}"
+        errors = f"{summary['mard_reference_percent']:.2f} % from cross-correlation, " * two_signal
+        yield f"{name}{errors}{summary['mard_mle_percent']:.2f} % from maximum likelihood (floating point)"
+        for fit in summary["fatigue"][:_PRINTED_FITS]:
+            low, high = fit["slope_ci95_m_s_per_min"]
+            yield (
+                f"{name}software fit, {fit['t_start_s']:.4g} to {fit['t_end_s']:.4g} s: "
+                f"{fit['initial_cv_m_s']:.2f} m/s at first, {fit['slope_m_s_per_min']:+.2f} m/s per min "
+                f"({fit['slope_percent_per_min']:+.1f} %; 95 % CI {low:+.2f} to {high:+.2f})"
+            )
+        if len(summary["fatigue"]) > _PRINTED_FITS:
+            yield f"{name}the report has the fits of all {len(summary['fatigue'])} contractions"
+        if fit_s and not summary["fatigue"]:
+            yield f"{name}no fit: {fit_s[0]:g} to {fit_s[1]:g} s has under {FEWEST_EPOCHS} valid estimates"
+
+
+def tables(summaries: Sequence[Summary]) -> Iterator[Table]:
+    fits = [(summary["array"], fit) for summary in summaries for fit in summary["fatigue"]]
+    if fits:
+        yield Table(
+            "Fatigue",
+            "Least squares through the valid estimates of each contraction's steady part, or of --fit.",
+            {
+                "Array": [array for array, _ in fits],
+                "From (s)": [fit["t_start_s"] for _, fit in fits],
+                "To (s)": [fit["t_end_s"] for _, fit in fits],
+                "Estimates": [fit["epochs"] for _, fit in fits],
+                "Initial (m/s)": [f"{fit['initial_cv_m_s']:.3f}" for _, fit in fits],
+                "m/s per min (95 % CI)": [_slope(fit, "m_s", 3) for _, fit in fits],
+                "% per min (95 % CI)": [_slope(fit, "percent", 1) for _, fit in fits],
+            },
+        )
+    meanings = {reason.label: reason.meaning for reason in Reason}
+    refusals = [(s["array"], label, count) for s in summaries for label, count in s["refused"].items()]
+    if refusals:
+        arrays, labels, counts = zip(*refusals, strict=True)
+        columns = {"Array": arrays, "Reason": labels, "Estimates": counts}
+        yield Table("Refused", "By the core.", columns | {"Meaning": [meanings[label] for label in labels]})
+
+
+def _slope(fit: Summary, unit: str, digits: int) -> str:
+    low, high = fit[f"slope_ci95_{unit}_per_min"]
+    return f"{fit[f'slope_{unit}_per_min']:+.{digits}f} ({low:+.{digits}f} to {high:+.{digits}f})"
+
+
+def velocity_plot(
+    arrays: Sequence[Rows], trends: Sequence[Sequence[Trend]], two_signal: bool, origin: str
+) -> Plot:
+    def draw(figure: "Figure") -> None:
+        panels = figure.subplots(len(arrays), sharex=True, squeeze=False)[:, 0]
+        for number, (axes, rows, lines) in enumerate(zip(panels, arrays, trends, strict=True), 1):
+            _draw_array(axes, rows, lines, two_signal)
+            axes.set_ylabel("Velocity (m/s)" if len(arrays) == 1 else f"Array {number} (m/s)")
+        panels[-1].set_xlabel("Time (s)")
+        legend = {}
+        for axes in panels:
+            handles, labels = axes.get_legend_handles_labels()
+            legend |= dict(zip(labels, handles, strict=True))
+        figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=5)
+
+    caption = f"The dots came from {origin}. The lines are floating-point software."
+    return Plot("Velocity", caption, draw, height_in=1.2 + 2.0 * len(arrays))
+
+
+def _draw_array(axes: "Axes", rows: Rows, lines: Sequence[Trend], two_signal: bool) -> None:
+    times = (rows["t_start_s"] + rows["t_end_s"]) / 2
+    valid = rows["valid"] == 1
+
+    def where_valid(name: str) -> NDArray[Any]:
+        return np.where(valid, rows[name], np.nan)
+
+    axes.plot(times, where_valid("cv_mle_m_s"), "_-", color="0.45", lw=1, label="Maximum likelihood")
+    if two_signal:
+        axes.plot(times, where_valid("cv_reference_m_s"), "_-", color="C4", lw=1, label="Cross-correlation")
+    axes.plot(times, rows["cv_m_s"], "o", color="C0", ms=4, label="Core")
+    for line in lines:
+        final = line.initial + line.slope_per_min * (line.end_s - line.start_s) / 60
+        axes.plot([line.start_s, line.end_s], [line.initial, final], "--", color="C2", label="Fit")
+    if not valid.all():
+        floor = np.full((~valid).sum(), 0.04)
+        axes.plot(
+            times[~valid], floor, "x", color="C1", transform=axes.get_xaxis_transform(), label="Refused"
+        )
+    if len(times):
+        axes.set_xlim(rows["t_start_s"].min(), rows["t_end_s"].max())
+    if valid.any():
+        low, high = axes.get_ylim()
+        margin = max(0.1 * (high - low), (0.6 - (high - low)) / 2)
+        axes.set_ylim(low - margin, high + margin)
+    else:
+        axes.set_ylim(2, 8)

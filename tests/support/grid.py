@@ -1,0 +1,32 @@
+"""The example's good rows, found from the recording and not from a list."""
+
+import functools
+
+import numpy as np
+
+from myogate.host.frontend import condition
+from myogate.model.reference import cross_correlation
+from myogate.run.example import CONTRACTION_S, GRID, example_recording
+
+
+@functools.cache
+def _pair(channels):
+    """Peak correlation, and direction, of the two double differentials of four electrodes."""
+    signals = condition(
+        example_recording(), [c - 1 for c in channels], CONTRACTION_S, band_hz=(20, 400), montage="double"
+    )
+    seconds = signals.values.reshape(-1, round(signals.rate_hz), 2)
+    curves = np.array([cross_correlation(*second.T, 10) for second in seconds])
+    return curves.max(axis=1).mean(), np.sign(curves.mean(axis=0).argmax() - 10)
+
+
+def good_rows(electrodes):
+    """Channel numbers in the direction of travel, where all neighbours correlate at 0.65 or more."""
+    rows = []
+    for column in GRID:
+        for start in range(len(column) - electrodes + 1):
+            row = column[start : start + electrodes]
+            strengths, directions = zip(*(_pair(row[k : k + 4]) for k in range(electrodes - 3)), strict=True)
+            if min(strengths) >= 0.65 and set(directions) in ({1}, {-1}):
+                rows.append(row if directions[0] > 0 else row[::-1])
+    return rows
