@@ -25,6 +25,12 @@ class Reason(IntEnum):
     NO_DELAY = 6, "The signals agree best with no delay: nothing travels between them."
     REVERSED = 7, "The signals travel against the order of the channels."
     CALIBRATING = 8, "The thresholds were still being calibrated."
+    DEAD_ELECTRODE = 9, "One electrode is far weaker than the others, or unrelated to its neighbour."
+    CLIPPED = 10, "An electrode's signal is cut off flat at its highest or lowest value."
+    UNBALANCED = 11, "One signal is much stronger than another, as near a poor contact or a tendon."
+    BROKEN_ROW = 12, "One pair of neighbours does not follow the rest, as across an innervation zone."
+    INCONSISTENT = 13, "Near and distant pairs of signals disagree about the velocity."
+    RESTARTED = 14, "The filter restarted within the epoch: a list or the rate changed, or a frame was short."
     SAMPLES_LOST = 16, "Samples were lost before or inside the window."
 
     @property
