@@ -21,10 +21,13 @@ class Example:
     """How a core runs on the example recording.
 
     `channels` are as `--channels` takes them. `excerpt_s` is the start and length of what cocotb runs.
+    `check-waves` needs only a few outputs: it runs `brief_s` of that, with `brief_settings`.
     """
 
     channels: tuple[str, ...]
     excerpt_s: tuple[float, float]
+    brief_s: float | None = None
+    brief_settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -182,7 +182,12 @@ ENTRY = Entry(
     hardware=Bitstream,
     model=BitstreamModel,
     study=study,
-    example=Example(channels=("34-29",), excerpt_s=(10, 2)),
+    example=Example(
+        channels=("34-29",),
+        excerpt_s=(10, 2),
+        brief_s=0.31,
+        brief_settings={"sample_rate_hz": 2500, "epoch_s": 0.1, "calibration_s": 0.01},
+    ),
     options=("ied_mm", "montage", "band", "epoch_s", "rest_s", "fit_s"),
     presets={"published": PUBLISHED},
     chips=lambda config: [Comparators(config)] if config.input == "comparators" else [],
