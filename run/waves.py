@@ -22,7 +22,7 @@ __all__ = ["RULE_SETS", "Report", "check_catalogue", "check_design", "check_file
 
 log = logging.getLogger(__name__)
 
-PACING = Pacing(gaps=0.1, stalls=0.6)
+PACING = Pacing(gaps=0.1, stalls=0.9)
 """The handshake rules have something to check only where a stream waits."""
 
 
@@ -96,9 +96,12 @@ def designs(entry: Entry[Any]) -> Iterator[Design[Any]]:
 
 
 def check_design(design: Design[Any], output: str | Path) -> Report:
-    """Simulate a design's excerpt of the example on Icarus, with stalls, into `output`, and check it."""
+    """Simulate a brief part of the example on Icarus, with stalls, into `output`, and check it."""
     log.info("Simulating %s on Icarus", design.name)
-    simulate(design, None, output, Options(engine="icarus", waves=True, pacing=PACING))
+    example = design.entry.example
+    brief = load(design, {**example.brief_settings, **design.own}) if example else design
+    duration_s = example.brief_s if example else None
+    simulate(brief, None, output, Options(engine="icarus", waves=True, pacing=PACING, duration_s=duration_s))
     return dataclasses.replace(check_file(Path(output, "waves.fst")), name=design.name, notes=())
 
 
