@@ -1,0 +1,92 @@
+"""The `array` core: maximum-likelihood conduction velocity from rows of monopolar electrodes."""
+
+from amaranth import Cat, Module, Signal, Value
+from amaranth.lib.cdc import FFSynchronizer
+
+from myogate.hdl.core import Core
+from myogate.hdl.cv.array_correlator import COMMANDS, Correlator
+from myogate.hdl.cv.array_frames import array_program
+from myogate.hdl.dsp.bandpass import Bandpass
+from myogate.hdl.dsp.front_end import queued_places
+from myogate.hdl.machine.machine import Machine
+from myogate.spec.array import ESTIMATE, ArrayConfig
+from myogate.spec.array_layout import SUM_GUARD_BITS
+from myogate.spec.array_limits import TIE_BITS
+from myogate.spec.reasons import Reason
+
+_FROM_FRONT_END = ("sample", "filtered", "fresh", "extra_frames", "trigger")
+_RESULTS = ("first_sample", "length", "reason", "cv_mm_s", "direction", "correlation", "rms")
+
+
+class Array(Core):
+    """Picker, queue, band-pass, then a machine that steers the correlator and works out each epoch.
+
+    While it works one out, frames wait in the queue, so none is lost between epochs. An estimate that is
+    not taken stops the machine at the next one; the queue then fills, and the input waits.
+    """
+
+    def __init__(self, config: ArrayConfig) -> None:
+        self._config = config
+        super().__init__(config.interface())
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        config, program = self._config, array_program(self._config)
+        picked = queued_places(m, self, config, config.queue_depth, tag=self._trigger(m))
+        m.submodules.bandpass = bandpass = Bandpass(config.cascade, config.places)
+        m.submodules.correlator = correlator = Correlator(config.layout, config.arrays)
+        m.submodules.machine = machine = Machine(program)
+        reading, writing = machine.reading, machine.writing
+
+        # A sample stays at the head of the queue until the machine has read it, filtered and unfiltered.
+        m.d.comb += [
+            bandpass.i.valid.eq(picked.valid),
+            bandpass.i.payload.sample.eq(picked.payload.sample),
+            bandpass.i.payload.fresh.eq(picked.payload.fresh),
+            bandpass.o.ready.eq(reading.filtered),
+            picked.ready.eq(bandpass.o.valid & reading.filtered),
+        ]
+        inputs = {
+            "sample": picked.payload.sample << TIE_BITS,
+            "filtered": bandpass.o.payload,
+            "fresh": picked.payload.fresh,
+            "extra_frames": picked.payload.extra_frames,
+            "trigger": picked.payload.tag.bit_select(correlator.array, 1),
+            "sum": correlator.sum << SUM_GUARD_BITS,
+        }
+        for name in program.inputs:
+            m.d.comb += machine.inputs[name].eq(inputs[name] if name in inputs else getattr(self.regs, name))
+        needs_sample = Cat(reading[name] for name in _FROM_FRONT_END if name in program.inputs).any()
+
+        m.d.comb += [correlator.command[name].eq(writing[name]) for name in COMMANDS]
+        m.d.comb += correlator.value.eq(machine.value)
+        reporting = self._report(m, machine, correlator.array)
+        m.d.comb += machine.wait.eq(
+            needs_sample & ~bandpass.o.valid | correlator.wait | reporting & self.estimate.valid
+        )
+        return m
+
+    def _trigger(self, m: Module) -> Value:
+        if self._config.epochs != "trigger":
+            return Cat()
+        trigger = Signal.like(self.trigger, name="synchronised_trigger")
+        m.submodules.synchroniser = FFSynchronizer(self.trigger, trigger)
+        return trigger
+
+    def _report(self, m: Module, machine: Machine, array: Value) -> Value:
+        """The estimate's flip-flops, which are its registers too. Returns 1 as the machine starts on them."""
+        out = self.estimate.payload
+        with m.If(self.estimate.valid):
+            m.d.sync += self.estimate.valid.eq(~self.estimate.ready)
+        with m.Else():
+            for name in _RESULTS:
+                with m.If(machine.writing[name]):
+                    m.d.sync += out[name].eq(machine.value)
+            with m.If(machine.writing.send):
+                m.d.sync += [
+                    self.estimate.valid.eq(1),
+                    out.array.eq(array),
+                    out.ok.eq(out.reason == Reason.OK),
+                ]
+        m.d.comb += [getattr(self.regs, field.name).eq(out[field.name]) for field in ESTIMATE.fields]
+        return machine.writing[_RESULTS[0]]

@@ -1,0 +1,25 @@
+"""The input side that `filter` and `array` share."""
+
+from amaranth import Module, Value
+from amaranth.lib import stream, wiring
+
+from myogate.hdl.core import Core
+from myogate.hdl.dsp.picker import Picker
+from myogate.hdl.dsp.queue import Queue
+from myogate.spec.front_end import FrontEndConfig
+
+
+def queued_places(m: Module, core: Core, config: FrontEndConfig, depth: int, tag: Value) -> stream.Interface:
+    """Put a `Picker` and a queue behind a core's `samples` and registers, and return the queue's output."""
+    m.submodules.picker = picker = Picker(config, len(tag))
+    m.submodules.queue = queue = Queue(picker.layout, depth)
+    wiring.connect(m, wiring.flipped(core.samples), picker.i)
+    wiring.connect(m, picker.o, queue.i)
+    m.d.comb += [
+        picker.tag.eq(tag),
+        picker.decimation.eq(core.regs.decimation),
+        picker.wrote_decimation.eq(core.wrote.decimation),
+        picker.list_entry.eq(core.regs.list_entry),
+        picker.wrote_list_entry.eq(core.wrote.list_entry),
+    ]
+    return queue.o

@@ -1,0 +1,55 @@
+"""The machine's instructions: 4 bits of operation, then 2 of mode and 10 of operand, or 12 of number."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+WORD_BITS = 32
+INSTRUCTION_BITS = 16
+NUMBER_BITS = 12
+OPERAND_BITS = 10
+
+FRACTION_BITS = 15
+ONE = 1 << FRACTION_BITS
+"""Fractions are whole numbers of 1 / ONE."""
+
+HIGH_SHIFT = 4
+MASK_BITS = 16
+
+
+class Op(IntEnum):
+    """`a` is the accumulator, `x` the operand and `n` the number."""
+
+    LOAD = 0  # a = x
+    ADD = 1  # a += x
+    SUBTRACT = 2  # a -= x
+    MASK = 3  # a &= x, for x below 2 ** MASK_BITS
+    SCALE = 4  # a = floor(x * a / ONE), for -ONE <= a < ONE
+    SHIFT = 5  # a >>= x, for x below 32
+    STORE = 6  # x = a
+    RETURN = 7  # go to x >> HIGH_SHIFT
+    LOAD_HIGH = 8  # a = n << HIGH_SHIFT, with n signed
+    READ = 9  # a = input port n
+    WRITE = 10  # output port n = a
+    POINT = 11  # the pointer of this mode = a
+    JUMP = 12  # go to n
+    JUMP_IF_NEGATIVE = 13
+    JUMP_UNLESS_NEGATIVE = 14
+
+
+class Mode(IntEnum):
+    """Whether an operand is a word's address, a signed constant, or an offset from a pointer."""
+
+    DIRECT = 0
+    CONSTANT = 1
+    OUTER = 2
+    INNER = 3
+
+
+@dataclass(frozen=True)
+class Program:
+    """`data` is the data RAM at power-up: only its constants matter, as a reset does not restore it."""
+
+    instructions: tuple[int, ...]
+    data: tuple[int, ...]
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]

@@ -1,0 +1,162 @@
+"""The accumulator machine: one adder, a program RAM and a data RAM."""
+
+from amaranth import Cat, Module, Mux, Signal, Value, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from myogate.hdl.dsp.ram import block_ram
+from myogate.hdl.machine.instructions import (
+    FRACTION_BITS,
+    HIGH_SHIFT,
+    INSTRUCTION_BITS,
+    MASK_BITS,
+    NUMBER_BITS,
+    OPERAND_BITS,
+    WORD_BITS,
+    Mode,
+    Op,
+    Program,
+)
+
+_INSTRUCTION = data.StructLayout({"operand": signed(OPERAND_BITS), "mode": 2, "op": 4})
+_WITH_OPERAND = (Op.LOAD, Op.ADD, Op.SUBTRACT, Op.MASK, Op.SCALE, Op.SHIFT)
+
+
+class Machine(wiring.Component):
+    """Runs a `Program` from its first instruction after reset.
+
+    An instruction takes two clocks, a multiplication 18 and a shift by `n` places `n + 3`. The first clock
+    decodes it and reads its operand, while the last instruction's sum is still being taken. The second
+    stores, jumps or uses a port, so no instruction ever meets an unfinished result.
+
+    `reading.<port>` or `writing.<port>` is 1 while a port is used, which lasts until `wait` is 0. A read
+    takes `inputs.<port>`, and a write offers `value`.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        super().__init__(
+            {
+                "inputs": In(data.StructLayout(dict.fromkeys(program.inputs, signed(WORD_BITS)))),
+                "reading": Out(data.StructLayout(dict.fromkeys(program.inputs, 1))),
+                "writing": Out(data.StructLayout(dict.fromkeys(program.outputs, 1))),
+                "value": Out(signed(WORD_BITS)),
+                "wait": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        program, accumulator = self._program, self.value
+        m.submodules.program = rom = block_ram(
+            INSTRUCTION_BITS, _whole_rams(program.instructions), program.instructions
+        )
+        m.submodules.data = ram = block_ram(signed(WORD_BITS), _whole_rams(program.data), program.data)
+        fetch, read, write = rom.read_port(), ram.read_port(), ram.write_port()
+        instruction = _INSTRUCTION(fetch.data)
+        number = fetch.data[:NUMBER_BITS]
+
+        outer, inner = (Signal.like(read.addr, name=name) for name in ("outer", "inner"))
+        pointer = Mux(instruction.mode[1], Mux(instruction.mode[0], inner, outer), 0)
+        m.d.comb += [
+            read.addr.eq(instruction.operand.as_unsigned() + pointer),
+            write.addr.eq(read.addr),
+            write.data.eq(accumulator),
+        ]
+
+        doing = Signal(data.StructLayout({op.name: 1 for op in Op}))
+        from_word, from_constant = Signal(), Signal()
+        operand = Signal(signed(WORD_BITS))
+        chosen = Mux(from_word, read.data, 0) | Mux(from_constant, instruction.operand, 0)
+        chosen |= Mux(doing.LOAD_HIGH, number.as_signed() << HIGH_SHIFT, 0)
+        for name in program.inputs:
+            chosen |= Mux(self.reading[name], self.inputs[name], 0)
+        m.d.comb += operand.eq(chosen)
+
+        # The adder works one clock behind: on `addend`, if `pending`.
+        addend = Signal(signed(WORD_BITS))
+        pending, negate, carry, halve, silent, clear = (
+            Signal(name=name) for name in ("pending", "negate", "carry", "halve", "silent", "clear")
+        )
+        kept = Cat(Mux(doing.MASK, accumulator[:MASK_BITS], -1)[:MASK_BITS], *[1] * (WORD_BITS - MASK_BITS))
+        m.d.sync += [
+            addend.eq(Mux(silent, 0, (operand ^ negate.replicate(WORD_BITS)) & kept)),
+            carry.eq(negate & ~silent),
+            pending.eq(0),
+            halve.eq(0),
+        ]
+        total = (Cat(1, accumulator).as_signed() + Cat(carry, addend).as_signed())[1:]
+        with m.If(clear | pending):
+            m.d.sync += accumulator.eq(Mux(clear, 0, Mux(halve, total[1:], total)))
+
+        counter = Signal.like(fetch.addr)
+        taken = doing.JUMP | Mux(accumulator[-1], doing.JUMP_IF_NEGATIVE, doing.JUMP_UNLESS_NEGATIVE)
+        m.d.comb += [
+            fetch.addr.eq(Mux(doing.RETURN, read.data[HIGH_SHIFT:], Mux(taken, number, counter))),
+            fetch.en.eq(0),
+        ]
+
+        multiplier = Signal(FRACTION_BITS + 1)
+        remaining = Signal(range(WORD_BITS))
+        with m.FSM(init="ACT"):
+            with m.State("DECODE"):
+                self._decode(m, doing, instruction.op, number)
+                has_operand = instruction.op.matches(*_WITH_OPERAND)
+                m.d.sync += [
+                    counter.eq(counter + 1),
+                    from_word.eq(has_operand & (instruction.mode != Mode.CONSTANT)),
+                    from_constant.eq(has_operand & (instruction.mode == Mode.CONSTANT)),
+                    negate.eq(instruction.op == Op.SUBTRACT),
+                    clear.eq(instruction.op.matches(Op.LOAD, Op.LOAD_HIGH, Op.READ, Op.MASK, Op.SCALE)),
+                ]
+                m.next = "ACT"
+
+            with m.State("ACT"):
+                m.d.comb += write.en.eq(doing.STORE)
+                m.d.sync += [
+                    multiplier.eq(accumulator),
+                    remaining.eq(Mux(doing.SCALE, FRACTION_BITS, Mux(from_word, read.data, number))),
+                    clear.eq(0),
+                ]
+                with m.If(doing.POINT & instruction.mode[0]):
+                    m.d.sync += inner.eq(accumulator)
+                with m.Elif(doing.POINT):
+                    m.d.sync += outer.eq(accumulator)
+                with m.If(doing.SCALE | doing.SHIFT):
+                    m.next = "REPEAT"
+                with m.Elif(~self.wait):
+                    m.d.comb += fetch.en.eq(1)
+                    m.d.sync += [counter.eq(fetch.addr), self.reading.eq(0), self.writing.eq(0)]
+                    m.d.sync += pending.eq(from_word | from_constant | doing.LOAD_HIGH | doing.READ)
+                    m.next = "DECODE"
+
+            with m.State("REPEAT"):
+                # The multiplier's last bit is its sign: it subtracts, and is not followed by a shift.
+                m.d.comb += silent.eq(doing.SHIFT | ~multiplier[0])
+                m.d.sync += [
+                    multiplier.eq(multiplier >> 1),
+                    remaining.eq(remaining - 1),
+                    negate.eq(remaining == 1),
+                    halve.eq(remaining != 0),
+                    pending.eq(1),
+                ]
+                with m.If(remaining == 0):
+                    m.d.comb += fetch.en.eq(1)
+                    m.next = "DECODE"
+        return m
+
+    def _decode(self, m: Module, doing: data.View, op: Value, number: Value) -> None:
+        m.d.sync += [doing[known.name].eq(op == known) for known in Op]
+        for strobes, names, using in (
+            (self.reading, self._program.inputs, Op.READ),
+            (self.writing, self._program.outputs, Op.WRITE),
+        ):
+            port = number[: (len(names) - 1).bit_length()]
+            m.d.sync += [
+                strobes[name].eq((op == using) & (port == index)) for index, name in enumerate(names)
+            ]
+
+
+def _whole_rams(words: tuple[int, ...]) -> int:
+    """A depth that is no power of two costs a multiplexer behind the RAMs."""
+    return max(256, 1 << (len(words) - 1).bit_length())

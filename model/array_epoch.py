@@ -1,0 +1,183 @@
+"""The integer model of `array`: one epoch's estimate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from myogate.model.array_sums import Sums
+from myogate.model.front_end import Counts
+from myogate.spec import array_limits as limits
+from myogate.spec.array import ESTIMATE, ArrayConfig
+from myogate.spec.array_layout import NEWTON_STEPS, ONE, SLOPE_STENCILS, STENCIL, STENCIL_UNIT, SUM_GUARD_BITS
+from myogate.spec.reasons import Reason
+
+
+@dataclass(frozen=True, eq=False)
+class Epoch:
+    """An array's electrodes, a row per frame. `mains_score` is positive if its signs repeated."""
+
+    raw: Counts
+    filtered: Counts
+    mains_score: int
+    restarted: bool
+
+
+class _Refused(Exception):
+    pass
+
+
+def estimate(config: ArrayConfig, epoch: Epoch, min_correlation: int) -> dict[str, int]:
+    """The fields of `ESTIMATE` that the epoch's samples decide."""
+    work = _Estimator(config, epoch)
+    fields = {"rms": work.rms, "correlation": work.correlation}
+    try:
+        work.judge(min_correlation)
+        delay = work.likeliest_delay()
+    except _Refused as refusal:
+        return fields | {"ok": 0, "reason": refusal.args[0], "cv_mm_s": 0, "direction": 0}
+    speed = (_over(config.twice_pace, abs(delay)) + 1) // 2
+    return fields | {"ok": 1, "reason": Reason.OK, "cv_mm_s": speed, "direction": 1 if delay > 0 else -1}
+
+
+def _refuse_if(condition: object, reason: Reason) -> None:
+    if condition:
+        raise _Refused(reason)
+
+
+def _times(value: int, fraction: int) -> int:
+    return value * fraction // ONE
+
+
+def _share(value: int, share: float) -> int:
+    return _times(value, round(share * ONE))
+
+
+def _over(dividend: int, divisor: int) -> int:
+    """A fraction, rounded toward 0."""
+    return abs(dividend) * ONE // divisor * (-1 if dividend < 0 else 1)
+
+
+def _split(lag: int) -> tuple[int, int]:
+    """The nearest whole lag, and the fraction that is left."""
+    whole = (lag + ONE // 2) // ONE
+    return whole, lag - whole * ONE
+
+
+def _around(values: Counts, lag: int, count: int) -> list[int]:
+    """The values within `count` of a whole lag, with their guard bits."""
+    middle = len(values) // 2 + lag
+    assert count <= middle < len(values) - count, "a lag beyond those kept"
+    return (values[middle - count : middle + count + 1] << SUM_GUARD_BITS).tolist()
+
+
+def _peak(values: Counts, centre: int, window: int) -> tuple[int, bool]:
+    """The vertex of the parabola at the highest value, and whether that is at the window's edge."""
+    near = _around(values, centre, window)
+    best = near.index(max(near))
+    lag = (centre - window + best) * ONE
+    if best in (0, 2 * window):
+        return lag, True
+    before, at, after = near[best - 1 : best + 2]
+    return lag + _over(after - before, 2 * at - before - after) // 2, False
+
+
+class _Estimator:
+    def __init__(self, config: ArrayConfig, epoch: Epoch) -> None:
+        self._config, self._layout, self._epoch = config, config.layout, epoch
+        sums = Sums(self._layout, np.diff(epoch.filtered, 2))
+        self._by_spacing = {1: sums.pairs.sum(axis=0), **sums.wider}
+        self._delay, self._at_edge = _peak(self._by_spacing[1], 0, self._layout.reach(1) - 1)
+
+        energy = sums.total_energy << SUM_GUARD_BITS
+        twice_mean_square = _over(_share(energy, 1 / config.signals) >> SUM_GUARD_BITS - 1, len(epoch.raw))
+        self.rms = min(math.isqrt(twice_mean_square) << sums.shift >> 8, ESTIMATE.field("rms").limits[1])
+
+        energies = np.maximum(sums.energies << SUM_GUARD_BITS, energy // 256 + 1)
+        self._amplitudes = [math.isqrt(value) for value in energies.tolist()]
+        lag, u = _split(self._delay)
+        self._pairs = []
+        for k, values in enumerate(sums.pairs):
+            before, at, after = _around(values, lag, 1)
+            top = at + _times(after - before + _times(after + before - 2 * at, u), u) // 2
+            self._pairs.append(_over(_over(top, self._amplitudes[k]) // ONE, self._amplitudes[k + 1]))
+        thousandths = _times(sum(self._pairs), round(16_000 / len(self._pairs))) // 16
+        self.correlation = min(max(thousandths, 0), 1000)
+
+    def judge(self, min_correlation: int) -> None:
+        config, epoch = self._config, self._epoch
+        _refuse_if(epoch.restarted, Reason.RESTARTED)
+        peaks = epoch.filtered.max(axis=0, initial=0)
+        faint = peaks.max() >> limits.DEAD_SHIFT
+        if self.rms < config.silence_counts:
+            raise _Refused(Reason.NO_DELAY if faint > config.silence_counts else Reason.SILENT)
+        _refuse_if(peaks.min() < faint, Reason.DEAD_ELECTRODE)
+        _refuse_if(_clips(epoch.raw), Reason.CLIPPED)
+        _refuse_if(epoch.mains_score > 0, Reason.MAINS)
+        unlike, frames = np.diff(epoch.filtered < 0).sum(axis=0), len(epoch.raw)
+        if unlike.max() > _share(frames, limits.UNLIKE_SHARE):
+            _refuse_if(np.ptp(unlike) > _share(frames, limits.UNLIKE_EXCESS), Reason.DEAD_ELECTRODE)
+
+        _refuse_if(min(self._amplitudes) < _share(max(self._amplitudes), limits.BALANCE), Reason.UNBALANCED)
+        _refuse_if(
+            _times(min(self._pairs), 1000) < min_correlation // 2 <= self.correlation, Reason.BROKEN_ROW
+        )
+        _refuse_if(self.correlation < min_correlation, Reason.WEAK_CORRELATION)
+        _refuse_if(self._at_edge, Reason.LAG_AT_EDGE)
+        _refuse_if(abs(self._delay) < config.delay(config.max_cv_m_s) // 2, Reason.NO_DELAY)
+
+    def likeliest_delay(self) -> int:
+        delay = lag = self._delay
+        by_spacing = [delay]
+        for m in self._layout.spacings[1:]:
+            self._check_reach(delay)
+            lag, at_edge = _peak(self._by_spacing[m], _split(lag + delay)[0], self._layout.window)
+            _refuse_if(at_edge, Reason.INCONSISTENT)
+            by_spacing.append(_over(lag, m * ONE))
+            self._check_reach(by_spacing[-1])
+            delay = (delay + by_spacing[-1]) // 2
+        for _ in range(NEWTON_STEPS):
+            self._check_reach(delay)
+            delay += self._newton_step(delay)
+        departure = max(abs(own - delay) for own in by_spacing)
+        _refuse_if(departure > _share(abs(delay), limits.DEPARTURE), Reason.INCONSISTENT)
+        _refuse_if(abs(delay) < self._config.delay(self._config.max_cv_m_s), Reason.OUT_OF_RANGE)
+        return delay
+
+    def _check_reach(self, delay: int) -> None:
+        _refuse_if(abs(delay) > self._layout.longest_delay, Reason.OUT_OF_RANGE)
+
+    def _newton_step(self, delay: int) -> int:
+        unit = 1 << self._layout.weight_shift
+        slope = bend = 0
+        for m, values in self._by_spacing.items():
+            lag, u = _split(m * delay)
+            near = _around(values, lag, STENCIL)
+            sides = list(zip(near[STENCIL + 1 :], near[STENCIL - 1 :: -1], strict=True))
+            odd = [after - before for after, before in sides]
+            even = [after + before - 2 * near[STENCIL] for after, before in sides]
+            terms = [
+                sum(_times(x, k * STENCIL_UNIT) for x, k in zip(even if i % 2 else odd, row, strict=True))
+                for i, row in enumerate(SLOPE_STENCILS)
+            ]
+            own = 0
+            for term in reversed(terms):
+                own = _times(own, u) + term
+            slope += own * m // unit
+            bend -= (terms[1] + 2 * _times(terms[2], u)) * m // unit * m // unit
+        _refuse_if(abs(slope) // unit >= bend, Reason.INCONSISTENT)
+        return _over(slope, bend) // unit
+
+
+def _clips(raw: Counts) -> bool:
+    both = np.stack([raw, -raw])
+    gaps = np.maximum.accumulate(both, axis=1) - both
+    step = int(gaps[gaps > 0].min(initial=1 << 23))
+    ties = (both == both.max(axis=1, keepdims=True)).sum(axis=1).max(axis=0) - 1
+    for count, extent in zip(ties.tolist(), np.ptp(raw, axis=0).tolist(), strict=True):
+        if count > limits.FREE_TIES:
+            step = min(step, extent)
+            allowed = limits.FREE_TIES + (step << limits.TIE_SHIFT) // (extent + 1)
+            if min(count, (1 << limits.TIE_BITS) - 1) > allowed:
+                return True
+    return False

@@ -1,0 +1,217 @@
+"""The `array` core: its settings, ports and registers."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from myogate.spec import array_budget, array_limits
+from myogate.spec.array_layout import ONE, STENCIL, Layout
+from myogate.spec.config import exact, setting
+from myogate.spec.errors import InputError
+from myogate.spec.front_end import DECIMATIONS, SAMPLES, FrontEndConfig
+from myogate.spec.interface import Field, Interface, Latency, Pin, Register, Stream, mirror
+from myogate.spec.reasons import REASON_BITS
+
+MAX_ARRAYS = 16
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 1_000, 10_000
+LEAST_MM_KHZ = 10
+"""Below this spacing times rate, a fast wave's delay is too small a part of a sample."""
+
+EPOCH_MODES = ("fixed", "burst", "trigger")
+
+ESTIMATE = Stream(
+    "estimate",
+    "out",
+    "One transfer for each epoch of each array.",
+    (
+        Field("array", 4, "Which array, from 0."),
+        Field("first_sample", 32, "The epoch's first input frame, from 0 at reset. It wraps."),
+        Field("length", 17, "The epoch's length.", unit="input frames"),
+        Field("ok", 1, "1 if the estimate is a velocity."),
+        Field("reason", REASON_BITS, "Why not, or 0."),
+        Field("cv_mm_s", 16, "Conduction velocity, or 0.", unit="mm/s"),
+        Field("direction", 2, "1 along the list, -1 against it, or 0.", signed=True),
+        Field("correlation", 10, "Mean correlation of neighbouring signals at their delay.", unit="1/1000"),
+        Field("rms", 24, "RMS of the double differentials. It saturates.", unit="counts"),
+    ),
+)
+
+MIN_CORRELATION = Field("min_correlation", 10, "The lowest `correlation` of a velocity.", unit="1/1000")
+BURST_FLOOR = Field("burst_floor", 16, "The lowest mean rectified signal of a burst.", unit="counts")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArrayConfig(FrontEndConfig):
+    """Maximum-likelihood conduction velocity along rows of electrodes."""
+
+    arrays: int = setting(1, "Rows of electrodes, which share one datapath.", low=1, high=MAX_ARRAYS)
+    electrodes: int = setting(7, "Electrodes in each row.", low=4, high=16)
+    ied_mm: float = setting(8.0, "Distance between neighbouring electrodes.", low=5, high=20)
+    epoch_s: float = setting(
+        1.0, "An epoch's length; with bursts or a trigger, its longest.", low=0.125, high=2
+    )
+    epochs: str = setting(
+        "fixed",
+        "Epochs follow one another, each burst of the muscle, or the pin `trigger`.",
+        choices=EPOCH_MODES,
+    )
+    shortest_epoch_s: float = setting(0.1, "A shorter burst or trigger gives no estimate.", low=0.01, high=2)
+    burst_floor_uv: float = setting(5.0, "`burst_floor` after reset.", low=0)
+    min_cv_m_s: float = setting(
+        2.2, "The slowest velocity. It decides the lags that are kept.", low=1, high=6
+    )
+    max_cv_m_s: float = setting(8.0, "The fastest velocity.", low=3, high=20)
+    min_correlation: float = setting(0.5, "The register of that name after reset.", low=0, high=1)
+    silence_uv: float = setting(1.0, "Double differentials of a lower RMS are silent.", low=0)
+    mains_test: bool = setting(True, "Refuse what repeats after 100 ms. Turn it off for stimulation.")
+    ram_blocks: int | None = setting(
+        None, "Refuse settings that need more iCE40 RAM blocks. An HX8K has 32, a UP5K 30.", low=1
+    )
+
+    @property
+    def places(self) -> int:
+        return self.arrays * self.electrodes
+
+    @property
+    def signals(self) -> int:
+        """Double differentials in a row."""
+        return self.electrodes - 2
+
+    def frames(self, seconds: float) -> int:
+        """A time as a number of decimated frames."""
+        return round(exact(seconds) * exact(self.sample_rate_hz) / self.decimation)
+
+    def counts(self, microvolts: float) -> int:
+        return round(microvolts / self.uv_per_count)
+
+    def delay(self, cv_m_s: float) -> int:
+        """The delay between neighbours at a velocity, in 1 / ONE of a frame."""
+        return round(ONE * self.ied_mm * self.rate_hz / cv_m_s / 1000)
+
+    @property
+    def epoch_frames(self) -> int:
+        return self.frames(self.epoch_s)
+
+    @property
+    def shortest_frames(self) -> int:
+        return self.epoch_frames if self.epochs == "fixed" else self.frames(self.shortest_epoch_s)
+
+    @property
+    def silence_counts(self) -> int:
+        return max(1, self.counts(self.silence_uv))
+
+    @property
+    def twice_pace(self) -> int:
+        """Twice the velocity, in mm/s, of a delay of one frame."""
+        return round(2 * self.ied_mm * self.rate_hz)
+
+    @property
+    def envelope_shift(self) -> int:
+        return round(math.log2(array_limits.ENVELOPE_S * self.rate_hz))
+
+    @cached_property
+    def layout(self) -> Layout:
+        window = max(STENCIL, self.frames(array_limits.SEARCH_S))
+        return Layout(self.signals, self.delay(self.min_cv_m_s), window)
+
+    @property
+    def queue_depth(self) -> int:
+        """Words that wait while epochs are worked out: at least eight frames."""
+        return max(256, 1 << (8 * self.places - 1).bit_length())
+
+    @property
+    def budget(self) -> array_budget.Budget:
+        return array_budget.budget(self.layout, self.bandpass_clocks, self.epochs)
+
+    @property
+    def frame_clocks(self) -> int:
+        """The most that a frame takes, without the work that comes once per epoch."""
+        return max(self.arrays * self.budget.frame, self.intake_clocks)
+
+    @property
+    def slowest_clock_hz(self) -> float:
+        pause = self.arrays * self.budget.epoch
+        keeping_up = self.frame_clocks + pause / self.shortest_frames
+        bridging = (pause + self.frame_clocks) / (self.queue_depth // self.places)
+        return max(keeping_up, bridging) * self.rate_hz
+
+    @property
+    def rams(self) -> int:
+        """iCE40 RAM blocks, of 4 kbit each."""
+        return array_budget.ram_blocks(self)
+
+    def check(self) -> None:
+        self._check_rate()
+        self.check_front_end()
+        if self.min_cv_m_s >= self.max_cv_m_s:
+            raise InputError(
+                f"min_cv_m_s, {self.min_cv_m_s:g}, must be below max_cv_m_s, {self.max_cv_m_s:g}"
+            )
+        if self.shortest_frames > self.epoch_frames:
+            raise InputError(
+                f"shortest_epoch_s, {self.shortest_epoch_s:g}, exceeds epoch_s, {self.epoch_s:g}"
+            )
+        for name, top in (("burst_floor_uv", BURST_FLOOR.limits[1]), ("silence_uv", 1 << 23)):
+            if self.counts(getattr(self, name)) > top:
+                raise InputError(f"{name} must be at most {top * self.uv_per_count:.4g} at this uv_per_count")
+        work = f"{self.arrays} x {self.electrodes} electrodes, {self.ied_mm:g} mm apart,"
+        remedy = "use fewer arrays or electrodes, more decimation or a higher min_cv_m_s"
+        self.check_clock(work, remedy)
+        if self.ram_blocks is not None and self.rams > self.ram_blocks:
+            raise InputError(f"{work} need {self.rams} RAM blocks, and there are {self.ram_blocks}: {remedy}")
+
+    def _check_rate(self) -> None:
+        lowest = max(LOWEST_RATE_HZ, 1000 * LEAST_MM_KHZ / self.ied_mm)
+        if lowest <= self.rate_hz <= HIGHEST_RATE_HZ:
+            return
+        working = [d for d in DECIMATIONS if lowest <= self.sample_rate_hz / d <= HIGHEST_RATE_HZ]
+        remedy = (
+            f"set decimation to {working[-1]}" if working else f"set sample_rate_hz to {max(2000, lowest):g}"
+        )
+        if LOWEST_RATE_HZ <= self.rate_hz < lowest:
+            raise InputError(
+                f"{self.ied_mm:g} mm at {self.rate_hz:g} Hz is {self.ied_mm * self.rate_hz / 1000:g} mm kHz, and "
+                f"a delay cannot be measured well below {LEAST_MM_KHZ}: list every second electrode, or {remedy}"
+            )
+        raise InputError(
+            f"the rate after decimation is {self.rate_hz:g} Hz, and must be {LOWEST_RATE_HZ:,} to "
+            f"{HIGHEST_RATE_HZ:,} Hz: {remedy}"
+        )
+
+    def warnings(self) -> tuple[str, ...]:
+        if self.electrodes > 4:
+            return ()
+        return (
+            "four electrodes give one pair of signals, so errors of 1 % or more: five or more are better",
+        )
+
+    def interface(self) -> Interface:
+        backlog = self.queue_depth // self.places + 2
+        pauses = 1 + backlog // self.shortest_frames
+        settle = array_budget.start_clocks(self) + backlog * self.frame_clocks
+        settle += pauses * self.arrays * self.budget.epoch
+        last_frame = self.epoch_frames * self.decimation - 1
+        latency = Latency(
+            SAMPLES.name, ESTIMATE.name, settle, "first_sample", last_frame, self.frame_channels
+        )
+        trigger = Pin("trigger", "in", "A bit per array: its epoch lasts while that is 1.", self.arrays)
+        return Interface(
+            clock_hz=self.clock_hz,
+            streams=(SAMPLES, ESTIMATE),
+            pins=(trigger,) if self.epochs == "trigger" else (),
+            registers=self._registers(),
+            register_port=self.register_port,
+            clocks_per_sample=self.frame_clocks,
+            settle_clocks=settle,
+            latencies=(latency,) if self.epochs == "fixed" else (),
+        )
+
+    def _registers(self) -> tuple[Register, ...]:
+        floor = Register(0x03, "rw", BURST_FLOOR, self.counts(self.burst_floor_uv))
+        return (
+            *self.front_end_registers(),
+            Register(0x02, "rw", MIN_CORRELATION, round(1000 * self.min_correlation)),
+            *((floor,) if self.epochs == "burst" else ()),
+            *mirror(ESTIMATE, 0x10),
+            *(Register(0x11 + offset, "ro", field) for offset, field in enumerate(ESTIMATE.fields)),
+        )
