@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from enum import IntEnum
 from fractions import Fraction
+from itertools import chain
 from typing import Any
 
 from myogate.spec import ads129x
@@ -81,7 +82,7 @@ class AdsChainConfig(Config):
     sample_rate_hz: float = setting(
         2000.0,
         "The rate after reset: 1, 2, 4 or 8 kHz, or one near those, such as 2048, for which the converter "
-        "clock is moved. The exact rate is the nearest that a division of `clock_hz` gives.",
+        "clock is moved. The exact rate depends on how `clock_hz` divides.",
         low=1,
     )
     gain: int = setting(6, "The converters' gain after reset, the same on all channels.")
@@ -261,13 +262,17 @@ class AdsChainConfig(Config):
 
     def _remedies(self) -> str:
         """For each way to meet the time budget, the smallest change that does."""
+        fast = {"clock_hz": 48e6, "sclk_hz": 16e6}
+        chains = [{"chains": count} for count in range(self.chains + 1, 9) if self.chips % count == 0]
         ways: list[list[dict[str, Any]]] = [
-            [{"sclk_hz": 16e6}, {"clock_hz": 48e6}, {"clock_hz": 48e6, "sclk_hz": 16e6}],
-            [{"chains": count} for count in range(self.chains + 1, 9) if self.chips % count == 0],
+            [{"sclk_hz": 16e6}, {"clock_hz": 48e6}, fast],
+            chains,
             [{"sample_rate_hz": self.sample_rate_hz * khz / self.rate_khz} for khz in reversed(RATES_KHZ)],
             [{"chips": count * self.chains} for count in range(self.chips_per_chain - 1, 0, -1)],
         ]
         found = [next(filter(self._fits, way), None) for way in ways]
+        if not any(found):
+            found = [next(filter(self._fits, ({**fast, **change} for change in chain(*ways))))]
         return ", or ".join(
             " and ".join(f"{name}={spell(value)}" for name, value in changes.items())
             for changes in found
@@ -282,10 +287,9 @@ class AdsChainConfig(Config):
                 f"the exact rate is {rate_hz:.10g} Hz, not {spell(self.sample_rate_hz)}: the converter clock "
                 f"is {self.clock_hz / 1e6:g} MHz / {self.clock_divider}"
             )
-        if (
-            self.wait_cycles(self.power_up_s) < ads129x.POWER_UP_CYCLES
-            or self.reference_s < ads129x.REFERENCE_S
-        ):
+        hasty = self.wait_cycles(self.power_up_s) < ads129x.POWER_UP_CYCLES
+        on_bench = self.bench_settings().items() <= self.settings().items()
+        if (hasty or self.reference_s < ads129x.REFERENCE_S) and not on_bench:
             found.append("power_up_s or reference_s is below the data sheet's wait: for simulation only")
         return tuple(found)
 

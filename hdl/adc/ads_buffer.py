@@ -44,7 +44,6 @@ class FrameBuffer(wiring.Component):
             write.addr.eq(Cat(self.channel, bank)),
             write.data.eq(self.reading),
             read.addr.eq(Cat(channel, ~bank)),
-            read.en.eq(sending),
             out.sample.eq(read.data.sample),
             out.off_p.eq(read.data.off_p),
             out.off_n.eq(read.data.off_n),

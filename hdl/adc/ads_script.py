@@ -1,9 +1,10 @@
 """The commands that set up ADS129x converters, one byte at a time."""
 
+from enum import IntEnum
 from itertools import pairwise
 
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import enum, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from myogate.spec import ads129x
@@ -17,7 +18,7 @@ MUXES = {
 }
 
 
-class Step(enum.Enum, shape=3):  # type: ignore[call-arg]
+class Step(IntEnum):
     SDATAC = 0
     WRITE = 1
     WRITE_COUNT = 2
@@ -64,7 +65,7 @@ class Script(wiring.Component):
         with m.If(self.rewind):
             m.d.sync += [step.eq(Step.SDATAC), address.eq(Address.ID)]
         with m.Elif(self.advance):
-            m.d.sync += step.eq(step.as_value() + 1)
+            m.d.sync += step.eq(step + 1)
             with m.If(step == Step.SDATAC):
                 m.d.sync += step.eq(Step.READ)
             with m.If(self.answer & (address != addresses[-1])):
@@ -97,7 +98,7 @@ class Script(wiring.Component):
             self.answer.eq(step == Step.READ_VALUE),
             self.identity.eq(address == Address.ID),
             self.ends_script.eq(step == Step.RDATAC),
-            self.ends_command.eq(step.as_value().matches(*_COMMAND_ENDS)),
+            self.ends_command.eq(step.matches(Step.SDATAC, Step.WRITE_VALUE, Step.READ_VALUE, Step.RDATAC)),
         ]
         return m
 
@@ -133,9 +134,6 @@ class Script(wiring.Component):
             values[Address.LOFF_SENSP] = values[Address.LOFF_SENSN] = 0xFF
             values[Address.CONFIG4] = ads129x.CONFIG4_LEAD_OFF_COMPARATORS
         return {int(address): value for address, value in values.items()}
-
-
-_COMMAND_ENDS = [step.value for step in (Step.SDATAC, Step.WRITE_VALUE, Step.READ_VALUE, Step.RDATAC)]
 
 
 def _look_up(m: Module, key: Value, table: dict[int, int]) -> tuple[Value, Value]:

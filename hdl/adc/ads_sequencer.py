@@ -146,10 +146,13 @@ class Sequencer(wiring.Component):
                         m.next = "await_frame"
             with m.State("retry"):
                 m.d.sync += failures.eq(failures + 1)
-                with m.If(failures == ATTEMPTS - 1):
+                with m.If(stale | (failures == 0)):
+                    enter("reset")
+                with m.Elif(failures == ATTEMPTS - 1):
                     m.next = "failed"
                 with m.Else():
-                    enter("reset")
+                    # The chips may have lost their supply, and then need as long as at first.
+                    enter("power_up")
             with m.State("failed"):
                 with m.If(stale):
                     enter("reset")

@@ -14,16 +14,17 @@ from myogate.host import frontend
 from myogate.host.findings import Findings, Plot, Table
 from myogate.model.ads_chain import AdsChainModel, levels
 from myogate.run.entry import Entry, Example
-from myogate.run.job import Job
 from myogate.spec.ads129x import CHANNELS, FULL_SCALE, PARTS
-from myogate.spec.ads_chain import MAX_CHIPS, AdsChainConfig, nearest_rate_khz, offers
+from myogate.spec.ads_chain import MAX_CHIPS, AdsChainConfig, Error, State, nearest_rate_khz, offers
 from myogate.spec.errors import CheckFailed, InputError
-from myogate.tb import harness
+from myogate.spec.interface import Transfers
 from myogate.tb.chips.ads129x import Ads129xChains
-from myogate.tb.steps import Read, Send, Settle, Step, Trace
+from myogate.tb.steps import Drive, Read, Send, Settle, Step, Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from myogate.run.job import Job
 
 BLOCK_FRAMES = 1024
 PLOT_CHANNELS = 16
@@ -45,10 +46,11 @@ def chips(config: AdsChainConfig) -> tuple[Ads129xChains]:
 
 
 def converters(config: AdsChainConfig) -> dict[str, dict[str, Any]]:
-    return {config.part: {"chips": config.chips_per_chain, "gap_bits": config.gap}}
+    board = {"converter_clock_hz": float(config.converter_clock_hz), "round_trip_ns": config.round_trip_ns}
+    return {config.part: {"chips": config.chips_per_chain, "gap_bits": config.gap, **board}}
 
 
-def study(job: Job[AdsChainConfig]) -> Findings:
+def study(job: "Job[AdsChainConfig]") -> Findings:
     recording, columns = job.recording, [column for group in job.channels for column in group]
     config = _configure(job, len(columns))
     rate_hz = float(config.exact_rate_hz())
@@ -61,9 +63,12 @@ def study(job: Job[AdsChainConfig]) -> Findings:
     calibrated = recording.calibrated(columns)
     step = config.microvolts_per_count() if calibrated else 1.0
     microvolts = signals.values * (config.microvolts_per_count() / step)
-    steps = [*_play(microvolts, config), Settle(), *map(Read, ("state", "error", "dropped", "frame_clocks"))]
+    blocks = list(_electrodes(microvolts, config))
+    steps: list[Step] = [Drive("skip_idle", int(_skips_idle(job)))]
+    steps += [*(Send("electrodes", block) for block in blocks), Settle()]
+    steps += map(Read, ("state", "error", "dropped", "frame_clocks"))
     trace = job.run(config, steps)
-    _verify(job, config, steps, trace)
+    _verify(config, blocks, trace)
 
     codes = trace["samples"]["sample"].reshape(-1, config.channels)[:, : len(columns)]
     values, names = codes * step, _column_names(columns)
@@ -76,8 +81,8 @@ def study(job: Job[AdsChainConfig]) -> Findings:
     reported_hz = config.clock_hz / trace.values("frame_clocks")[0]
     total, unit = len(trace["samples"]["sample"]), "uV" if calibrated else "uncalibrated counts"
     lines = [
-        f"{config.chips} {config.part.upper()}, {config.channels} channels, {len(codes):,} frames "
-        f"at {reported_hz:.10g} Hz, none dropped",
+        f"{config.chips} {config.part.upper()}, {len(columns)} of {config.channels} channels in use, "
+        f"{len(codes):,} frames at {reported_hz:.10g} Hz, none dropped",
         f"Every 24-bit sample is exact: {total:,} of {total:,} equal the ideal converter's codes"
         if job.engine != "model"
         else "These are the ideal converter's codes: no Verilog was run, so none was checked",
@@ -121,7 +126,7 @@ def study(job: Job[AdsChainConfig]) -> Findings:
     )
 
 
-def _configure(job: Job[AdsChainConfig], channels: int) -> AdsChainConfig:
+def _configure(job: "Job[AdsChainConfig]", channels: int) -> AdsChainConfig:
     """As many chips as the channels need, at the recording's rate if a legal converter clock gives it."""
     if channels > CHANNELS * MAX_CHIPS:
         raise InputError(f"{channels} channels are listed, and {MAX_CHIPS} chips have {CHANNELS * MAX_CHIPS}")
@@ -145,18 +150,38 @@ def _configure(job: Job[AdsChainConfig], channels: int) -> AdsChainConfig:
     return config
 
 
-def _play(microvolts: NDArray[np.float64], config: AdsChainConfig) -> Iterator[Step]:
+def _skips_idle(job: "Job[AdsChainConfig]") -> bool:
+    """Long runs leave out the time between frames, unless someone wants to see the waveform."""
+    return job.engine == "native" and job.waves is None
+
+
+def _electrodes(microvolts: NDArray[np.float64], config: AdsChainConfig) -> Iterator[Transfers]:
     """The signals on the first channels, and 0 V on the others."""
     for first in range(0, len(microvolts), BLOCK_FRAMES):
         block = levels(microvolts[first : first + BLOCK_FRAMES], config)
         padded = np.pad(block, ((0, 0), (0, config.channels - block.shape[1])))
-        yield Send("electrodes", {"level": padded.ravel()})
+        attached = np.broadcast_to(np.int64(0), padded.size)
+        yield {"level": padded.ravel(), "off_p": attached, "off_n": attached}
 
 
-def _verify(job: Job[AdsChainConfig], config: AdsChainConfig, steps: Sequence[Step], trace: Trace) -> None:
-    ideal = harness.run(job.design.entry.bench(config), steps, "model")
-    if difference := harness.first_difference(trace, ideal):
-        raise CheckFailed(f"the core did not deliver what the converters sent: {difference}")
+def _verify(config: AdsChainConfig, blocks: Sequence[Transfers], trace: Trace) -> None:
+    """Compare every field with the ideal converter's, a block at a time to keep memory small."""
+    state, error = State(trace.values("state")[0]), Error(trace.values("error")[0])
+    if state != State.RUNNING or error:
+        raise CheckFailed(f"the core ended {state.name.lower()}, with the error {error.name.lower()}")
+    delivered, sent = len(trace["samples"]["sample"]), sum(len(block["level"]) for block in blocks)
+    if delivered != sent:
+        raise CheckFailed(f"the converters sent {sent:,} samples, and the core delivered {delivered:,}")
+    model, first = AdsChainModel(config), 0
+    for block in blocks:
+        for name, ideal in model.feed("electrodes", block)["samples"].items():
+            found = trace["samples"][name][first : first + len(ideal)]
+            for wrong in np.flatnonzero(found != ideal):
+                frame, channel = divmod(first + wrong, config.channels)
+                raise CheckFailed(
+                    f"in frame {frame}, channel {channel}, {name} is {found[wrong]}, not {ideal[wrong]}"
+                )
+        first += len(block["level"])
 
 
 def _column_names(columns: Sequence[int]) -> list[str]:
@@ -169,7 +194,7 @@ def _column_names(columns: Sequence[int]) -> list[str]:
     return names
 
 
-def _notes(job: Job[AdsChainConfig], config: AdsChainConfig, channels: int, resampled: bool) -> list[str]:
+def _notes(job: "Job[AdsChainConfig]", config: AdsChainConfig, channels: int, resampled: bool) -> list[str]:
     own_hz, rate_hz = job.recording.rate_hz, float(config.exact_rate_hz())
     clock = f"a converter clock of {float(config.converter_clock_hz) / 1e6:.7g} MHz"
     if math.isclose(own_hz, rate_hz):
@@ -181,15 +206,20 @@ def _notes(job: Job[AdsChainConfig], config: AdsChainConfig, channels: int, resa
         rate = f"The recording was resampled in software from {own_hz:g} to {rate_hz:.10g} Hz, for {clock}."
     else:
         rate = (
-            f"The converters run at {rate_hz:.10g} Hz from {clock}, not at the recording's {own_hz:g} Hz. Each "
-            "sample was played as one conversion, without resampling, so row n is still the recording's "
-            "sample n. Set sample_rate_hz to resample instead."
+            f"The converters run at {rate_hz:.10g} Hz from {clock}, not at the recording's {own_hz:g} Hz. "
+            "Each sample was played as one conversion, without resampling, so the rows are still the "
+            "recording's samples. Set sample_rate_hz to resample instead."
         )
     notes = [
         rate,
         "The converters are pin-level models with ideal arithmetic: no noise, offset or sinc filter. The "
         "recording reaches them unfiltered, scaled in software by front_end_gain.",
     ]
+    if _skips_idle(job):
+        notes.append(
+            "To save time, each conversion came soon after the last was read. Under cocotb, or with "
+            "--waves, conversions keep the data sheet's time."
+        )
     if channels < config.channels:
         notes.append(f"The last {config.channels - channels} inputs are at 0 V, and are not in results.csv.")
     return notes
@@ -211,7 +241,7 @@ def _timing(config: AdsChainConfig) -> Table:
 
 
 def _draw(
-    figure: "Figure", *, signals: frontend.Signals, values: NDArray[np.float64], names: list[str], unit: str
+    figure: "Figure", *, signals: frontend.Signals, values: NDArray[Any], names: list[str], unit: str
 ) -> None:
     shown = np.unique(np.linspace(0, len(names) - 1, PLOT_CHANNELS).round().astype(int))
     length = min(len(values), round(PLOT_S * signals.rate_hz))
@@ -227,7 +257,7 @@ def _draw(
     axes.plot(signals.times_s[part], played + offsets, ".", color="0.7", markersize=3)
     axes.plot(signals.times_s[part], output + offsets, color="C0", linewidth=0.7)
     axes.set_yticks(baselines, [names[index] for index in shown])
-    axes.set(xlabel="Time in the recording (s)", ylabel=f"{spacing:.3g} {unit} between channels")
+    axes.set(xlabel="Time in the recording (s)", ylabel=f"{spacing:.4g} {unit} between channels")
     axes.margins(x=0, y=0.02)
 
 
@@ -238,7 +268,7 @@ ENTRY = Entry(
     hardware=AdsChain,
     model=AdsChainModel,
     study=study,
-    example=Example(channels=("26-38",), excerpt_s=(10.0, 64 / 2048)),
+    example=Example(channels=("26-38",), excerpt_s=(10.0, 64 / 2048), brief_s=8 / 2048),
     presets={"myolink": {"chips": 16, "gain": 12, "front_end_gain": 10}},
     chips=chips,
     converters=converters,

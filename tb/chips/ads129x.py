@@ -89,6 +89,7 @@ class Ads129xChains(Core):
             Pin("fault", "in", "A `Fault`.", 4),
             Pin("fault_chip", "in", "The chip that has it, from 1.", 5),
             Pin("gap_level", "in", "A `Gap`.", 2, idle=Gap.RANDOM.value),
+            Pin("skip_idle", "in", "At 1, a conversion ends soon after the last was read, to save time."),
         )
         super().__init__(Interface(clock_hz=clock_hz, streams=(ELECTRODES,), pins=pins))
 
@@ -162,7 +163,8 @@ class Ads129xChains(Core):
 
     def _convert(self, m: Module, decoder: Decoder, full: Signal, sclk_fall: Value) -> Value:
         """Time the conversions and drive DRDY. Return a strobe for the end of each."""
-        clk_was, start_was, converting, drdy_n = kept(), kept(), kept(), kept(init=1)
+        clk_was, start_was, cs_n_was = kept(), kept(), kept(init=1)
+        converting, drdy_n = kept(), kept(init=1)
         left, elapsed = kept(17), kept(21)
         converted = Signal()
         config1, config2 = decoder.config1, decoder.config2
@@ -174,7 +176,7 @@ class Ads129xChains(Core):
             settling = 4 * period + 9
         wanted = (self.ads_start | decoder.running) & ~decoder.standby
         starved = (left == HOLD_CYCLES) & wanted & ~full
-        m.d.sync += [clk_was.eq(self.ads_clk), start_was.eq(self.ads_start)]
+        m.d.sync += [clk_was.eq(self.ads_clk), start_was.eq(self.ads_start), cs_n_was.eq(self.ads_cs_n)]
 
         with m.If(sclk_fall):
             m.d.sync += drdy_n.eq(1)
@@ -182,6 +184,8 @@ class Ads129xChains(Core):
             m.d.sync += [converting.eq(0), drdy_n.eq(1), left.eq(0)]
         with m.Elif(wanted & (~converting | self.ads_start & ~start_was | decoder.started | decoder.retuned)):
             m.d.sync += [converting.eq(1), drdy_n.eq(1), left.eq(settling), elapsed.eq(0)]
+        with m.Elif(self.skip_idle & self.ads_cs_n & ~cs_n_was & (left > HOLD_CYCLES)):
+            m.d.sync += left.eq(HOLD_CYCLES)
         with m.Elif(converting & self.ads_clk & ~clk_was & ~starved):
             m.d.sync += left.eq(left - 1)
             with m.If(left == 5):
