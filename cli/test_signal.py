@@ -1,9 +1,7 @@
 import argparse
 import shlex
 
-from myogate.model.emg import EmgSettings
-from myogate.run.signals import write_test_signal
-from myogate.spec.config import spell
+from myogate.run.signals import default_settings, write_test_signal
 
 HELP = "write an EMG with a known velocity, as CSV"
 
@@ -11,8 +9,7 @@ HELP = "write an EMG with a known velocity, as CSV"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE.csv", help="where to write")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting")
-    defaults = (f"{name}={spell(value)}" for name, value in EmgSettings().settings().items())
-    parser.epilog = f"Settings: {' '.join(defaults)}"
+    parser.epilog = f"Settings: {' '.join(default_settings())}"
 
 
 def run(args: argparse.Namespace) -> int:

@@ -38,7 +38,7 @@ class Simulator:
 def missing(what: str) -> ToolError:
     debian, fedora = _PACKAGES[what]
     return ToolError(
-        f"{what} is missing: install it with `sudo apt install {debian}` (Fedora: `sudo dnf install {fedora}`)"
+        f"{what} is missing: run `sudo apt install {debian}` (Fedora: `sudo dnf install {fedora}`)"
     )
 
 
@@ -58,7 +58,7 @@ def call(
 ) -> str:
     """Run a tool to its end and return its standard output. A failure quotes the tool's last lines."""
     words = [str(word) for word in command]
-    name = words[2] if words[1:2] == ["-m"] else Path(words[0]).name
+    name = words[2].rpartition(".")[2] if words[1:2] == ["-m"] else Path(words[0]).name
     try:
         done = subprocess.run(
             words, cwd=cwd, input=stdin, env=env, capture_output=True, text=True, errors="replace"

@@ -14,7 +14,8 @@ from myogate.host.results import cell, plain
 WIDTH_IN = 10.0
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 1000px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c2430 }
+body { max-width: 1000px; margin: 2em auto; padding: 0 1em }
 h1 { margin-bottom: .2em } h2 { font-size: 1.15em; margin: 1.6em 0 .2em }
 img { width: 100% } p, li { overflow-wrap: anywhere } .caption, footer { color: #56616f; font-size: .92em }
 .headline { background: #eef3f8; border-left: 4px solid #0072b2; padding: .6em 1em; white-space: pre-wrap }
@@ -69,7 +70,7 @@ def write_report(
         *(f'<li><a href="{quote(target)}">{escape(text)}</a></li>' for text, target in links.items()),
         "</ul>",
         *map(_section, sections),
-        "<footer>myogate is a research tool, not a medical device. No hardware took part in this run.</footer>",
+        "<footer>myogate is a research tool, not a medical device. This run was a simulation.</footer>",
         "</html>\n",
     ]
     path.write_text("\n".join(parts), encoding="utf-8", errors="replace")

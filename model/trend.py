@@ -16,7 +16,7 @@ FEWEST_EPOCHS = 5
 
 @dataclass(frozen=True)
 class Trend:
-    """`initial` is the line's value at `start_s`. `slope_interval` is the slope's 95 % confidence interval."""
+    """`initial` is the line's value at `start_s`. `slope_interval` is its 95 % confidence interval."""
 
     start_s: float
     end_s: float

@@ -44,7 +44,7 @@ class Design(Generic[C]):
 
 
 def load(design: "str | Path | Design[Any]", overrides: Overrides = ()) -> Design[Any]:
-    """A catalogue name or a design file, with some settings changed. `preset` and `name` count as settings."""
+    """A catalogue name or a design file, with some settings changed. `preset` and `name` are settings."""
     changes = parse_overrides(overrides)
     if isinstance(design, Design):
         values = {"core": design.entry.name, "name": design.name, "preset": design.preset, **design.own}

@@ -9,7 +9,13 @@ from myogate.host.recording import Recording
 from myogate.host.results import write_csv
 from myogate.model.emg import EmgSettings, generate
 from myogate.run.design import Overrides, parse_overrides
+from myogate.spec.config import spell
 from myogate.spec.errors import InputError
+
+
+def default_settings() -> list[str]:
+    """As `--set` takes them."""
+    return [f"{name}={spell(value)}" for name, value in EmgSettings().settings().items()]
 
 
 def synthetic_recording(settings: EmgSettings) -> Recording:

@@ -111,6 +111,8 @@ def prepare(
     start_s = options.start_s or 0.0
     if not 0 <= start_s < source.duration_s - 1 / source.rate_hz:
         raise InputError(f"--start {start_s:g} is outside the recording, which lasts {source.duration_s:g} s")
+    if (options.duration_s or math.inf) * source.rate_hz < 1:
+        raise InputError(f"--duration {options.duration_s:g} holds no sample")
     return Job(
         design=design,
         options=options,

@@ -35,7 +35,10 @@ class BitstreamConfig(Config):
     )
     max_cv_m_s: float = setting(8, "Fastest velocity accepted.", low=1, high=20)
     lags: int | None = setting(
-        None, "The correlator tries lags 1 to this. `auto` covers the velocities.", low=3, high=MAX_LAGS
+        None,
+        "The correlator tries lags 1 to this. `auto` is three times the slowest velocity's.",
+        low=3,
+        high=MAX_LAGS,
     )
     min_kappa: float | None = setting(
         None,
@@ -89,7 +92,13 @@ class BitstreamConfig(Config):
 
     @property
     def lag_count(self) -> int:
-        return self.lags or self.longest_lag + 1
+        """Double differentials three electrodes apart also agree weakly at a third of the true delay.
+
+        So `auto` looks three times as far as it accepts: a wave that is too slow then shows its real
+        peak and is refused, where a shorter correlator would take the echo for a velocity.
+        """
+        reach = min(3 * self.longest_lag, MAX_LAGS, self.epoch_samples // 2)
+        return self.lags or max(reach, self.longest_lag + 1)
 
     @property
     def kappa_limit(self) -> int:

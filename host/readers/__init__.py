@@ -25,7 +25,7 @@ RATES_HZ = 100.0, 100_000.0
 
 
 def read(path: str | Path, rate_hz: float | None = None, unit: str | None = None) -> Recording:
-    """Read a recording. `rate_hz` and `unit` supply what the file does not say, and must not contradict it."""
+    """Read a recording. `rate_hz` and `unit` supply what the file omits, and must not contradict it."""
     path = Path(path)
     try:
         size = path.stat().st_size

@@ -107,9 +107,10 @@ def _parse(
     table = np.frombuffer(values).reshape(-1, width)
     while np.isnan(table[:, -1]).all() and table.shape[1] > 1:
         table = table[:, :-1]
-    if not head and table.shape[1] > 2 and table[0, 0] in (0, 1) and (np.diff(table[0]) == 1).all():
-        # Columns that are only numbered, as pandas saves an array.
-        return [], lines[1:], table[1:]
+    numbering = table[0, int(np.isnan(table[0, 0])) :]
+    if len(numbering) > 2 and numbering[0] in (0, 1) and (np.diff(numbering) == 1).all():
+        # The columns are only numbered, as pandas saves an array, perhaps beside its index.
+        return [], lines[1:], table[1:, -len(numbering) :]
     return head, lines, table
 
 

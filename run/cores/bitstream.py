@@ -27,7 +27,7 @@ EXAMPLE_RATE_HZ = 6250
 FULL_SCALE_RMS = 4
 """The gain puts full scale at this many times the RMS. Clipping beyond it cannot change a comparator."""
 THRESHOLD_RMS = 0.5
-"""Without rest, a threshold is this far above its signal's median: clear of noise, and crossed by each spike."""
+"""Without rest, a threshold is this far above the median: clear of noise, and crossed by each spike."""
 PLOTTED_BITS = 1 << 20
 
 
@@ -160,13 +160,14 @@ def _beside_single_differentials(job: Job[BitstreamConfig], findings: Findings) 
     }
     table = Table(
         "The paper's montage beside ours",
-        f"Both ran on {job.origin}, at the same distance. Maximum likelihood is over the double differentials.",
+        f"Both ran on {job.origin}, at the same distance. Maximum likelihood is over the double ones.",
         {"Differentials": ["double", "single"]}
         | {text: [double[k], paper[k]] for k, text in headings.items()},
     )
     line = f"the paper's single differentials: {valid} valid"
     if valid:
-        line += f", median {paper['median_cv_m_s']:.2f} m/s, {paper['mard_mle_percent']:.1f} % from maximum likelihood"
+        line += f", median {paper['median_cv_m_s']:.2f} m/s"
+        line += f", {paper['mard_mle_percent']:.1f} % from maximum likelihood"
     return replace(
         findings,
         figures={**findings.figures, "single_differential": paper},

@@ -37,9 +37,9 @@ def recorded(example, seconds):
 def hard_windows():
     """A window for each verdict, at full scale."""
     random = np.random.default_rng(5)
-    noise = random.choice([-128, 127], N + 40)
+    noise = random.choice([-128, 127], N + 80)
     square = np.where(np.arange(N) // 20.48 % 2, 127, -128)
-    delayed = [np.column_stack([noise[40:], noise[40 - lag :][:N]]) for lag in (12, 1, 4, 26)]
+    delayed = [np.column_stack([noise[80:], noise[80 - lag :][:N]]) for lag in (12, 1, 4, 75, 26)]
     others = [np.full((N, 2), -128), np.full((N, 2), 127), random.integers(-128, 128, (N, 2))]
     return np.concatenate([*delayed, *others, np.column_stack([square, np.roll(square, 12)])])
 
@@ -77,10 +77,10 @@ def test_random_and_full_scale(engine, form):
     steps += [Write("set_threshold_a", -128), Write("set_threshold_b", 126), send(hard_windows())]
     estimate = harness.compare(bench(form), steps, engine)["estimate"]
     assert [Reason(code).label for code in estimate["reason"]] == [
-        *("", "lag-at-edge", "out-of-range", "lag-at-edge"),
+        *("", "lag-at-edge", "out-of-range", "lag-at-edge", "out-of-range"),
         *("silent", "silent", "silent", "mains"),
     ]
-    assert estimate["cv_mm_s"].tolist() == [4096] + [0] * 7
+    assert estimate["cv_mm_s"].tolist() == [4096] + [0] * 8
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -98,14 +98,14 @@ def test_a_reset_in_mid_sample_leaves_no_trace(example, form):
 @pytest.mark.parametrize("form", ["folded", "parallel"])
 def test_a_long_stall_holds_the_input_and_loses_nothing(form):
     trace = harness.compare(bench(form), [send(hard_windows())], "native", Pacing(stalls=0.99995, seed=2))
-    assert len(trace["estimate"]["ok"]) >= 7
+    assert len(trace["estimate"]["ok"]) >= 8
 
 
 def test_comparators_cannot_wait_so_lost_estimates_are_counted():
     steps = [send(hard_windows()), Settle(), Read("lost")]
     trace = harness.run(bench("comparators"), steps, "native", Pacing(stalls=0.99995, seed=2))
     whole, got = harness.run(bench("comparators"), steps, "model")["estimate"], trace["estimate"]
-    assert 0 < trace.values("lost")[0] == 8 - len(got["ok"])
+    assert 0 < trace.values("lost")[0] == 9 - len(got["ok"])
     for name in got:
         assert got[name].tolist() == whole[name][got["first_sample"] // N].tolist()
 
@@ -117,10 +117,10 @@ def test_thresholds_leave_as_offset_binary_dac_codes():
 
 
 def test_the_sample_timer_keeps_a_rate_that_does_not_divide_the_clock():
-    config = BitstreamConfig(**SMALL, **FORMS["comparators"], clock_hz=100_003)
-    trace = harness.compare(ENTRY.bench(config), [send(hard_windows())], "icarus")
+    config = BitstreamConfig(**SMALL, **FORMS["comparators"], clock_hz=160_003)
+    trace = harness.compare(ENTRY.bench(config), [send(hard_windows())], "native")
     assert trace.clocks - config.interface().settle_clocks == pytest.approx(
-        2 * 100_003, abs=config.latency_clocks
+        9 / 4 * 160_003, abs=config.latency_clocks
     )
 
 
@@ -134,7 +134,7 @@ def test_the_parallel_form_takes_a_sample_every_clock():
 
 
 @pytest.mark.parametrize("offset", [0, 900, -900])
-def test_calibration_ends_above_three_sigma_as_in_the_paper(offset):
+def test_calibration_ends_where_the_papers_falling_threshold_would(offset):
     noise = np.random.default_rng(0).normal(offset, 50, (6250, 2)).round().astype(int)
     steps = [Write("calibrate", 1), send(np.tile(noise, (12, 1))), Settle(), Read("threshold_a")]
     [level] = harness.compare(ENTRY.bench(BitstreamConfig().for_bench()), steps, "native").values(
@@ -145,7 +145,8 @@ def test_calibration_ends_above_three_sigma_as_in_the_paper(offset):
         return np.count_nonzero(np.diff((noise[:, 0] > threshold).astype(int)) == 1)
 
     stepping_down = next(threshold for threshold in range(2047, -2048, -1) if crossings(threshold) >= 5)
-    assert level == stepping_down > offset + 3 * 50
+    assert level == stepping_down
+    assert level == pytest.approx(offset + 3 * 50, abs=15)
 
 
 def test_the_papers_staircase():

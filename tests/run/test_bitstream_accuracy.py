@@ -1,5 +1,7 @@
 """What `bitstream` says of real and made-up EMG, on the emitted Verilog."""
 
+import functools
+
 import numpy as np
 import pytest
 from grid import good_rows
@@ -14,6 +16,7 @@ from myogate.spec.bitstream import BitstreamConfig
 from myogate.spec.errors import InputError
 
 RATE = 6250
+OUTSIDE = (0.8, 1, 1.2, 1.5, 1.8, 10, 20)
 
 
 def run(recording, channels="1-6", engine="native", **options):
@@ -49,27 +52,26 @@ def test_a_known_velocity_is_found_within_one_step(cv_m_s):
 
 
 def mains(random, hz):
-    """A second each of many phase patterns, with a little noise."""
+    """Two seconds each of many phase patterns. In some, the differences nearly cancel and count as silent."""
     times = np.arange(4096)[:, None] / 2048
     parts = [100 * np.sin(2 * np.pi * hz * times + random.uniform(0, 7, 6)) for _ in range(12)]
     return np.concatenate(parts) + random.normal(0, 2, (12 * 4096, 6))
 
 
+@functools.cache
 def untrustworthy(example):
     random = np.random.default_rng(2)
     real = example.microvolts(range(33, 27, -1), 7 * 2048, 26 * 2048)
     return {
         "silence": (np.zeros((8192, 6)), {"silent"}),
         "noise": (random.normal(0, 10, (40 * 2048, 6)), {"weak-correlation"}),
-        "50 Hz": (mains(random, 50), {"mains"}),
-        "60 Hz": (mains(random, 60), {"mains"}),
-        "49.7 Hz": (mains(random, 49.7), {"mains"}),
+        "50 Hz": (mains(random, 50), {"mains", "silent"}),
+        "60 Hz": (mains(random, 60), {"mains", "silent"}),
+        "49.7 Hz": (mains(random, 49.7), {"mains", "silent"}),
         "identical electrodes": (np.repeat(real[:, :1], 6, axis=1), {"silent"}),
         "identical signals": (real[:, :1] * np.arange(6) ** 2, {"lag-at-edge"}),
         "reversed": (real[:, ::-1], {"weak-correlation", "lag-at-edge"}),
-        "1.8 m/s": (delayed_copies(real[:, 0], 16.384 / 1.8, 6), {"lag-at-edge", "weak-correlation"}),
-        "1 m/s": (delayed_copies(real[:, 0], 16.384, 6), {"weak-correlation", "lag-at-edge"}),
-        "12 m/s": (delayed_copies(real[:, 0], 16.384 / 12, 6), {"out-of-range"}),
+        **{f"{cv} m/s": (delayed_copies(real[:, 0], 16.384 / cv, 6), {"out-of-range"}) for cv in OUTSIDE},
         "made up, reversed": (
             generate(EmgSettings(electrodes=6, duration_s=20))[:, ::-1],
             {"weak-correlation"},
@@ -89,7 +91,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("case", [*CASES, "1.8 m/s", "1 m/s", "12 m/s", "made up, reversed"])
+@pytest.mark.parametrize("case", [*CASES, *(f"{cv} m/s" for cv in OUTSIDE), "made up, reversed"])
 @pytest.mark.parametrize(
     ("engine", "epoch_s"), [("model", 1), ("model", 0.25), pytest.param("native", 1, marks=pytest.mark.slow)]
 )
@@ -129,7 +131,7 @@ def test_the_default_lags_cover_2_to_8_m_s(distance_mm, rate_hz):
     [
         ({"lags": 40, "min_cv_m_s": 2}, "lag 75.*stops at 40: set lags to 76"),
         ({"distance_mm": 5, "sample_rate_hz": 2000}, "sample_rate_hz to at least 3200"),
-        ({"clock_hz": 100_000}, "78 clocks.*clock_hz to at least 487500, or correlator to parallel"),
+        ({"clock_hz": 100_000}, "227 clocks.*clock_hz to at least 1418750, or correlator to parallel"),
         ({"min_cv_m_s": 9}, "not under max_cv_m_s"),
         ({"lags": 10}, "raise lags"),
         ({"threshold": 2048}, "does not fit"),

@@ -1,0 +1,58 @@
+"""The import rules between folders, and what goes into the wheel."""
+
+import ast
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+BELOW_TB = {"spec", "hdl", "model", "constraints", "gen", "host"}
+MAY_IMPORT = {
+    "spec": set(),
+    "hdl": {"spec"},
+    "model": {"spec"},
+    "constraints": set(),
+    "gen": {"spec", "hdl", "constraints"},
+    "host": {"spec", "model"},
+    "tb": BELOW_TB,
+    "run": BELOW_TB | {"tb"},
+    # Beside `run`, only the errors that it raises.
+    "cli": {"run", "spec.errors"},
+}
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_folder_imports_only_what_lies_below_it(root, folder):
+    allowed = tuple(f"myogate.{name}." for name in {folder, *MAY_IMPORT[folder]})
+    files = list((root / folder).rglob("*.py"))
+    assert files
+    wrong = [
+        f"{path.relative_to(root)} imports {name}"
+        for path in files
+        for name in imports(path)
+        if name.split(".")[0] == "myogate" and not f"{name}.".startswith(allowed)
+    ]
+    assert wrong == []
+
+
+def test_every_package_is_listed_for_the_wheel(root):
+    listed = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    folders = {
+        path.parent.relative_to(root) for folder in MAY_IMPORT for path in (root / folder).rglob("*.py")
+    }
+    assert set(listed) == {"myogate", *(".".join(["myogate", *folder.parts]) for folder in folders)}
+
+
+def test_the_root_imports_lazily(tmp_path):
+    code = "import sys, myogate; assert 'numpy' not in sys.modules; [getattr(myogate, n) for n in myogate.__all__]"
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

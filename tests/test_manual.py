@@ -1,0 +1,26 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from myogate.run import catalogue
+from myogate.run.manual import refreshed
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_tables_are_current_and_links_lead_somewhere(page):
+    text = page.read_text()
+    assert refreshed(text) == text, "run make docs"
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_lists_every_page_and_every_core_has_one():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    for core in catalogue.NAMES:
+        text = (ROOT / "docs" / f"{core}.md").read_text()
+        assert f"generated: settings {core}" in text and f"generated: ports {core}" in text
