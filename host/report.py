@@ -32,9 +32,10 @@ def render(plot: Plot) -> bytes:
     """A plot as PNG."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
     style = {
-        "axes.prop_cycle": matplotlib.rcsetup.cycler(color=_COLOURS),
+        "axes.prop_cycle": cycler(color=_COLOURS),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "font.size": 9,

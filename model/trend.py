@@ -46,7 +46,9 @@ def fit(starts_s: Values, ends_s: Values, values: Values, span_s: tuple[float, f
     slope, initial = np.polyfit(minutes, values[used], 1)
     residuals = values[used] - initial - slope * minutes
     scatter = float(residuals @ residuals)
-    likeness = max(0.0, float(residuals[1:] @ residuals[:-1]) / scatter) if scatter else 0.0
+    likeness = float(residuals[1:] @ residuals[:-1]) / scatter if scatter else 0.0
+    # Residuals of a fitted line understate it by about (2 + 4 r) / n.
+    likeness = min(max(likeness + (2 + 4 * likeness) / count, 0), 0.99)
     freedom = max(1.0, count * (1 - likeness) / (1 + likeness) - 2)
     margin = stats.t.ppf(0.975, freedom) * math.sqrt(scatter / freedom / (minutes.var() * count))
     interval = float(slope - margin), float(slope + margin)
@@ -58,7 +60,7 @@ def steady_parts(starts_s: Values, ends_s: Values, rms: Values) -> list[tuple[fl
 
     Where the strongest epochs are not three times the weakest there is no rest, and all is one
     contraction. Else a contraction is a run of epochs over twice the weakest and over a tenth of the
-    strongest. Its ends are cut off while they are under 85 % of a robust line through its RMS: a line,
+    strongest. Its ends are cut off while they are under 95 % of a robust line through its RMS: a line,
     because RMS grows with fatigue at a steady force.
     """
     if len(rms) < FEWEST_EPOCHS:
@@ -75,7 +77,7 @@ def steady_parts(starts_s: Values, ends_s: Values, rms: Values) -> list[tuple[fl
         middle = run[len(run) // 5 : len(run) - len(run) // 5]
         middle = middle[:: -(-len(middle) // 500)]
         slope, offset, _, _ = stats.theilslopes(smooth[middle], starts_s[middle])
-        steady = run[np.minimum(rms, smooth)[run] >= 0.85 * (offset + slope * starts_s[run])]
+        steady = run[np.minimum(rms, smooth)[run] >= 0.95 * (offset + slope * starts_s[run])]
         if len(steady):
             parts.append((float(starts_s[steady[0]]), float(ends_s[steady[-1]])))
     return parts

@@ -39,7 +39,8 @@ def _example_steps(core: str, engine: str) -> _Recorder:
     """What `sim` would do with the example on that engine."""
     job = prepare(load(core), None, Options(engine=engine))
     known = {name: value for name, value in vars(job).items() if name not in ("config", "clocks")}
-    recorder = _Recorder(**known | {"engine": "model"})
+    recorder = _Recorder(**known)
+    recorder.engine = "model"
     job.design.entry.study(recorder)
     return recorder
 

@@ -7,6 +7,7 @@ from myogate.run.entry import Entry
 from myogate.spec.errors import unknown
 
 NAMES = ("bitstream", "single-step", "ads-chain", "array", "filter")
+"""A core joins the catalogue by adding its name here."""
 
 
 def entry(name: str) -> Entry[Any]:

@@ -51,7 +51,7 @@ def sections(runs: Sequence[tuple[Job[Any], Result]]) -> list[Plot | Table]:
         figure.legend(loc="outside upper center", ncols=4)
 
     channels = ", ".join(str(column + 1) for column in row)
-    table = {
+    table: dict[str, list[Any]] = {
         "Core": list(cores),
         "Estimates": [len(values) for _, values, _ in cores.values()],
         "Valid": [int(np.isfinite(values).sum()) for _, values, _ in cores.values()],

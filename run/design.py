@@ -72,7 +72,7 @@ def parse_override(text: str) -> tuple[str, Any]:
     name, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not name:
         raise InputError(f"--set takes NAME=VALUE, not {text!r}")
-    for spelling in (value, value.lower(), f"0{value}", f"[{value}]" if value else ""):
+    for spelling in (value, value.lower(), f"0{value}", f"[{value}]") if value else ():
         try:
             return name, tomllib.loads(f"value = {spelling}")["value"]
         except (ValueError, RecursionError):

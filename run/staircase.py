@@ -41,7 +41,7 @@ def staircase(engine: str = "native", epoch_s: float = 1, step_us: int = 1) -> S
 
     def windows() -> Iterator[Send]:
         upstream = square(0)
-        for delay_us in delays_us:
+        for delay_us in delays_us.tolist():
             yield Send("samples", {"a": upstream, "b": square(delay_us)})
 
     trace = harness.run(ENTRY.bench(config), windows(), engine, keep={"bits": 0, "counts": 0})

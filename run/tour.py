@@ -40,7 +40,9 @@ def tour(
     names: list[Any] = [design] if design else [e.name for e in catalogue.entries() if e.example]
     runs: dict[str, tuple[Design[Any], Options]] = {}
     for each in (load(name, overrides) for name in names):
-        unused = {name: None for name in CORE_OPTIONS if not design and name not in each.entry.options}
+        unused: dict[str, Any] = {
+            name: None for name in CORE_OPTIONS if not design and name not in each.entry.options
+        }
         own = dataclasses.replace(options, **unused)
         if recording is None and options.engine is None:
             excerpt = dataclasses.replace(own, engine=COCOTB_ENGINE, duration_s=None)

@@ -89,7 +89,7 @@ def velocity_plot(
         for axes in panels:
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        figure.legend(legend.values(), legend.keys(), loc="outside upper center", ncols=5)
+        figure.legend(list(legend.values()), list(legend), loc="outside upper center", ncols=5)
 
     caption = f"The dots came from {origin}. The lines are floating-point software."
     return Plot("Velocity", caption, draw, height_in=1.2 + 2.0 * len(arrays))

@@ -125,7 +125,11 @@ def _convert(name: str, value: Any, kind: Any) -> Any:
     if kind in (bool, str):
         if isinstance(value, kind):
             return value
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e300:
+    elif (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and abs(typing.cast(float, value)) < 1e300
+    ):
         if kind is float:
             return float(value)
         if value == math.floor(value):

@@ -54,5 +54,6 @@ def test_every_package_is_listed_for_the_wheel(root):
 
 
 def test_the_root_imports_lazily(tmp_path):
-    code = "import sys, myogate; assert 'numpy' not in sys.modules; [getattr(myogate, n) for n in myogate.__all__]"
+    code = "import sys, myogate; assert 'numpy' not in sys.modules"
+    code += "; [getattr(myogate, n) for n in myogate.__all__]"
     assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 0

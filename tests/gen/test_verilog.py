@@ -54,8 +54,8 @@ def test_the_bytes_are_the_same_in_another_process(tmp_path):
 def test_two_cores_live_in_one_design_and_show_no_x_in_a_plain_bench(tmp_path):
     (tmp_path / "a.v").write_text(verilog("bitstream"))
     (tmp_path / "b.v").write_text(verilog("bitstream", ["name=other-one", "preset=published"]))
-    idle = ".clk(clk), .rst(rst), .samples_valid(1'b0), .samples_a(12'b0), .samples_b(12'b0), .estimate_ready(1'b1)"
-    idle += ", .spi_cs_n(1'b1), .spi_sck(1'b0), .spi_copi(1'b0)"
+    idle = ".clk(clk), .rst(rst), .samples_valid(1'b0), .samples_a(12'b0), .samples_b(12'b0)"
+    idle += ", .estimate_ready(1'b1), .spi_cs_n(1'b1), .spi_sck(1'b0), .spi_copi(1'b0)"
     (tmp_path / "top.v").write_text(
         f"""module top; reg clk = 0, rst = 1; wire [3:0] seen;
         bitstream a({idle}, .samples_ready(seen[0]), .estimate_valid(seen[1]));

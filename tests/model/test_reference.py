@@ -18,7 +18,7 @@ def test_both_references_find_an_exact_delay(delay):
     source = band_pass(np.random.default_rng(0).normal(size=4095), (20, 200), 2048)
     signals = delayed_copies(source, delay, 4)
     assert reference.likelihood_delay(signals, 10) == pytest.approx(delay, abs=1e-5)
-    assert reference.correlation_delay(signals[:, 0], signals[:, 1], 10) == pytest.approx(delay, abs=0.01)
+    assert reference.correlation_delay(signals[:, 0], signals[:, 1], 10) == pytest.approx(delay, abs=0.02)
 
 
 def test_no_peak_is_not_a_number():

@@ -12,7 +12,8 @@ def written(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 @pytest.mark.parametrize("table", ["", "[settings]\r\n"])
 def test_set_goes_over_the_file_which_goes_over_its_preset(tmp_path, encoding, table):
-    text = f'format = 1\r\ncore = "bitstream"\r\nname = "arm"\r\npreset = "published"\r\n{table}epoch_s = 2\r\nlags = 50'
+    text = 'format = 1\r\ncore = "bitstream"\r\nname = "arm"\r\npreset = "published"\r\n'
+    text += f"{table}epoch_s = 2\r\nlags = 50"
     design = load(written(tmp_path, text, encoding), ["lags=60"])
     config = design.config()
     assert (design.name, config.distance_mm, config.epoch_s, config.lags) == ("arm", 20, 2, 60)
