@@ -32,7 +32,7 @@ setup: $(READY) ## Install the simulators and the example recording
 verilog: $(READY) ## Write the cores into build/verilog/ (CORE=name or design file)
 	@$(BIN)/myogate verilog $${CORE:+"$$CORE"} -o build/verilog
 
-sim: $(READY) ## Run the cores on EMG, into build/sim/ (CORE=, SIM=, RECORDING=, ARGS=)
+sim: verilog ## Run the cores on EMG, into build/sim/ (CORE=, SIM=, RECORDING=, ARGS=)
 	@$(BIN)/myogate tour $${CORE:+--design "$$CORE"} $${SIM:+--engine "$$SIM"} \
 	  $${RECORDING:+--recording "$$RECORDING"} $(ARGS) -o build/sim
 

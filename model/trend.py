@@ -65,7 +65,8 @@ def steady_parts(starts_s: Values, ends_s: Values, rms: Values) -> list[tuple[fl
     """
     if len(rms) < FEWEST_EPOCHS:
         return []
-    smooth = ndimage.median_filter(rms, 3, mode="nearest")
+    per_second = round(1 / np.median(np.diff(starts_s)))
+    smooth = ndimage.median_filter(rms, max(3, per_second | 1), mode="nearest")
     weakest, strongest = smooth.min(), np.percentile(smooth, 95)
     active = smooth > (max(2 * weakest, strongest / 10) if strongest > 3 * weakest else 0)
 

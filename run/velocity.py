@@ -1,15 +1,16 @@
 """What the velocity cores' studies share: the columns, the references, the headline and the fatigue fit."""
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myogate.host.findings import Findings, Plot, Table
-from myogate.host.frontend import MONTAGES, Signals, condition
+from myogate.host.frontend import MONTAGES, Signals, condition, differences
 from myogate.model import reference, trend
 from myogate.run import velocity_report
 from myogate.run.job import Job
@@ -102,10 +103,11 @@ def velocity_findings(
     tables, summaries, trends = [], [], []
     for number, estimates in enumerate(arrays, 1):
         band = job.band_hz if band_hz is None else band_hz
-        signals = condition(job.recording, estimates.channels, job.span_s, band_hz=band, montage=montage(job))
+        channels = condition(job.recording, estimates.channels, job.span_s, band_hz=band)
+        signals = replace(channels, values=differences(channels.values, montage(job)))
         rows = _rows(job, number, estimates, signals)
         tables.append(rows)
-        trends.append(_trends(job, rows, signals))
+        trends.append(_trends(job, rows, channels, signals))
         summaries.append(_summary(number, estimates, rows, trends[-1]))
 
     two_signal = any(estimates.reference_m_s is not None for estimates in arrays)
@@ -142,13 +144,21 @@ def _rows(job: Job[Any], number: int, estimates: Estimates, signals: Signals) ->
     }
 
 
-def _trends(job: Job[Any], rows: Mapping[str, NDArray[Any]], signals: Signals) -> list[trend.Trend]:
+def _trends(
+    job: Job[Any], rows: Mapping[str, NDArray[Any]], channels: Signals, signals: Signals
+) -> list[trend.Trend]:
     starts, ends = rows["t_start_s"], rows["t_end_s"]
+
+    def steady(source: Signals) -> list[tuple[float, float]]:
+        rms = [source.between(start, end).std() for start, end in zip(starts, ends, strict=True)]
+        return trend.steady_parts(starts, ends, np.array(rms))
+
     if job.options.fit_s is not None:
         spans = [job.options.fit_s]
     else:
-        rms = np.array([signals.between(start, end).std() for start, end in zip(starts, ends, strict=True)])
-        spans = trend.steady_parts(starts, ends, rms)
+        # The channels' own RMS follows force best, and the differences' shows rest through mains hum.
+        both = itertools.product(steady(channels), steady(signals))
+        spans = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in both if a[0] < b[1] and b[0] < a[1]]
     return [line for span in spans if (line := trend.fit(starts, ends, rows["cv_m_s"], span))]
 
 

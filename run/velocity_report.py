@@ -85,11 +85,11 @@ def velocity_plot(
             _draw_array(axes, rows, lines, two_signal)
             axes.set_ylabel("Velocity (m/s)" if len(arrays) == 1 else f"Array {number} (m/s)")
         panels[-1].set_xlabel("Time (s)")
-        legend = {}
+        legend: dict[str, Any] = {}
         for axes in panels:
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        figure.legend(list(legend.values()), list(legend), loc="outside upper center", ncols=5)
+        figure.legend(handles=list(legend.values()), loc="outside upper center", ncols=5)
 
     caption = f"The dots came from {origin}. The lines are floating-point software."
     return Plot("Velocity", caption, draw, height_in=1.2 + 2.0 * len(arrays))

@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from myogate.run import catalogue
+from myogate.run.design import load
 from myogate.run.manual import refreshed
 
 ROOT = Path(__file__).parent.parent
@@ -24,3 +25,17 @@ def test_the_readme_lists_every_page_and_every_core_has_one():
     for core in catalogue.NAMES:
         text = (ROOT / "docs" / f"{core}.md").read_text()
         assert f"generated: settings {core}" in text and f"generated: ports {core}" in text
+
+
+@pytest.mark.parametrize("name", ["simulating.md", "architecture.md"])
+def test_the_python_examples_run(name):
+    examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
+    assert examples
+    for code in examples:
+        exec(code, {})
+
+
+def test_the_example_design_file_loads(tmp_path):
+    [text] = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/designs.md").read_text(), re.DOTALL)
+    (tmp_path / "design.toml").write_text(text)
+    assert load(tmp_path / "design.toml").config().lags == 40
