@@ -152,6 +152,8 @@ class SingleStepModel(Model):
             reason = Reason.NO_DELAY
         elif not config.min_lag <= lag <= config.max_lag:
             reason = Reason.OUT_OF_RANGE
+        elif 100 * (best - forward[0]) < config.min_rise_percent * config.window:
+            reason = Reason.NO_DELAY
         else:
             reason = Reason.OK
         return {

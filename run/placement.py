@@ -39,11 +39,12 @@ def survey(job: Job[SingleStepConfig], config: SingleStepConfig, row: Sequence[i
     apart = round(config.distance_mm / job.ied_mm)
     apart = apart if values.shape[1] - apart >= 3 else 1
     pairs = [[site, site + apart] for site in range(values.shape[1] - apart)]
-    codes = full_scale(config, values)
-    deltas = np.array([_scan(job, config, codes[:, pair], piece) for pair in pairs])
+    steps = _steps(config, full_scale(config, values), pairs, piece)
+    results = job.run(config, steps, keep={"bits": 0})["placement"]
+    deltas = np.where(results["found"], results["delta_permille"] / 10, np.nan).reshape(len(pairs), scans)
     centred = values - values.mean(axis=0)
     covariances = np.array(
-        [cross_correlation(*centred[:, pair].T.copy(), config.max_lag).max() for pair in pairs]
+        [cross_correlation(centred[:, a], centred[:, b], config.max_lag).max() for a, b in pairs]
     )
 
     centre = frontend.MONTAGES[montage] // 2
@@ -91,24 +92,19 @@ def _loudest(values: NDArray[np.float64], length: int) -> int:
     return int(np.argmax(energy[length:] - energy[:-length]))
 
 
-def _scan(
-    job: Job[SingleStepConfig], config: SingleStepConfig, pair: NDArray[np.int64], piece: int
-) -> NDArray[np.float64]:
-    """The difference of the peaks in percent, or NaN, for each piece after the first."""
-    pieces = np.tile(pair, config.legs).reshape(-1, piece, config.channels)
-
-    def steps() -> Iterator[Step]:
-        yield Write("enabled_legs", 0)
+def _steps(
+    config: SingleStepConfig, codes: NDArray[np.int64], pairs: Sequence[Sequence[int]], piece: int
+) -> Iterator[Step]:
+    """For each pair, learn on the first `piece` frames and measure on each further piece."""
+    yield Write("enabled_legs", 0)
+    for pair in pairs:
+        pieces = np.tile(codes[:, pair], config.legs).reshape(-1, piece, config.channels)
         for index, frames in enumerate(pieces):
-            yield from (
-                Write("scan_command", SCAN_MEASURE if index else SCAN_CALIBRATE),
-                send(config, frames),
-            )
+            yield Write("scan_command", SCAN_MEASURE if index else SCAN_CALIBRATE)
+            yield send(config, frames)
             # Silence lets a peak that was still rising at the end give its result.
-            yield from (send(config, np.zeros((config.scan_window, config.channels))), Settle())
-
-    found = job.run(config, steps(), keep={"bits": 0})["placement"]
-    return np.where(found["found"] == 1, found["delta_permille"] / 10, np.nan)
+            yield send(config, np.zeros((config.scan_window, config.channels)))
+            yield Settle()
 
 
 def _verdict(
@@ -124,5 +120,5 @@ def _verdict(
     good = int((medians < config.scan_limit_percent).sum())
     return (
         f"placement scanner: {good} of {len(names)} sites good, best {names[measured[medians.argmin()]]} "
-        f"({medians.min():.1f} % between peaks); cross-covariance prefers {names[covariances.argmax()]}"
+        f"({medians.min():.1f} % between peaks); cross-covariance prefers {names[int(covariances.argmax())]}"
     )

@@ -60,6 +60,9 @@ class SingleStepConfig(Config):
     min_kappa_percent: int = setting(
         35, "Agreement beyond chance (Cohen's kappa) that the best shift must exceed.", low=0, high=99
     )
+    min_rise_percent: int = setting(
+        5, "Share of the window by which the best shift must beat no shift.", low=0, high=100
+    )
     mains_kappa_percent: int = setting(
         50, "A is hum if it agrees with itself 100 ms earlier by more than this; 100: never.", low=1, high=100
     )

@@ -25,9 +25,9 @@ def peak_layout(config: SingleStepConfig) -> data.StructLayout:
 
     `spare` is J minus the ones of A and of B, modulo the field's size, and `unmatched` is the same with A
     delayed by `lag`. `changes` counts the bits of A that differ from A 100 ms earlier. `reversed` is 1 if
-    delaying B gave more equal pairs than any delay of A.
+    delaying B gave more equal pairs than any delay of A. `unshifted` is the equal pairs at shift 0.
     """
-    counts = ("lag", "equal_pairs", "unmatched", "ones_a", "spare", "changes")
+    counts = ("lag", "equal_pairs", "unshifted", "unmatched", "ones_a", "spare", "changes")
     return data.StructLayout({**dict.fromkeys(counts, config.count_bits), "reversed": 1, "gap": 1})
 
 
@@ -121,6 +121,8 @@ class Capture(wiring.Component):
             unmatched.eq(Mux(comparing, unmatched + was_delayed, peak.spare)),
         ]
 
+        with m.If(comparing & (self.compare.shift == 0)):
+            m.d.sync += peak.unshifted.eq(equal_pairs)
         better = equal_pairs > peak.equal_pairs
         with m.If(self.count):
             m.d.sync += [peak.equal_pairs.eq(0), peak.lag.eq(0)]

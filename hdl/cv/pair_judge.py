@@ -1,5 +1,6 @@
 """Turns the peak of the equal-pair counts into a velocity, or into the reason that there is none."""
 
+import math
 from fractions import Fraction
 
 from amaranth import Array, Module, Mux, Signal, Value
@@ -86,6 +87,7 @@ class PairJudge(wiring.Component):
         chance = (peak.ones_a * rest(peak.ones_a)) << 1
         periodic = kappa_exceeds(config.mains_kappa_percent, peak.changes, chance, "periodic")
 
+        least_rise = math.ceil(config.min_rise_percent * config.window / 100)
         tests = (
             (Reason.SAMPLES_LOST, peak.gap),
             (Reason.SILENT, (peak.ones_a == 0) | (zeros_b == config.window)),
@@ -94,6 +96,8 @@ class PairJudge(wiring.Component):
             (Reason.WEAK_CORRELATION, ~strong),
             (Reason.NO_DELAY, out.lag == 0),
             (Reason.OUT_OF_RANGE, (out.lag < config.min_lag) | (out.lag > config.max_lag)),
+            # Unrelated signals that burst together agree well at every short shift.
+            (Reason.NO_DELAY, (out.equal_pairs - peak.unshifted)[: config.count_bits] < least_rise),
         )
         reason = Signal.like(out.reason)
         for code, applies in reversed(tests):

@@ -52,16 +52,11 @@ def study(job: Job[SingleStepConfig]) -> Findings:
     found = [_of_leg(trace["estimate"], leg) for leg in range(config.legs)]
     estimates = [_estimates(config, *each) for each in zip(rows, legs, found, strict=True)]
     survey = placement.survey(job, config, rows[0])
-    lag = max(1, round(config.lag_one_mm_s / 4000))
-    faster, slower = (config.lag_one_mm_s / 1000 / delay for delay in (lag, lag + 1))
     return velocity.velocity_findings(
         job,
         estimates,
         figures={"distance_mm": config.distance_mm, **survey.figures},
-        lines=[
-            f"coarse by design: whole-sample delays give {faster:.2f} or {slower:.2f} m/s, nothing between",
-            *survey.lines,
-        ],
+        lines=[*_coarseness(config, trace["estimate"]), *survey.lines],
         notes=[*_notes(job, config), *survey.notes],
         sections=[*_window_plots(job, config, legs[0], found[0], trace), *survey.sections],
     )
@@ -106,6 +101,15 @@ def _estimates(
     )
 
 
+def _coarseness(config: SingleStepConfig, found: Transfers) -> list[str]:
+    """The step of the scale at the commonest valid lag."""
+    if not found["ok"].any():
+        return []
+    lag = np.bincount(found["lag"][found["ok"] == 1]).argmax()
+    faster, slower = (config.lag_one_mm_s / 1000 / delay for delay in (lag, lag + 1))
+    return [f"coarse by design: whole-sample delays give {faster:.2f} or {slower:.2f} m/s, nothing between"]
+
+
 def _window_plots(
     job: Job[SingleStepConfig], config: SingleStepConfig, signals: Signals, found: Transfers, trace: Trace
 ) -> list[Plot]:
@@ -129,15 +133,20 @@ def _notes(job: Job[SingleStepConfig], config: SingleStepConfig) -> list[str]:
     way = "a pin-level LTC2308" if config.has_adc else "the sample stream"
     return [
         frontend.describe(job.recording, job.band_hz, velocity.montage(job), float(config.rate_hz)),
-        f"Each list of channels is one leg. Its first and last signal, {config.distance_mm:g} mm apart, are A "
-        f"and B. One gain makes the largest sample fill {config.width} bits, and they enter through {way}.",
+        f"Each list of channels is one leg. Its first and last signal, {config.distance_mm:g} mm apart, are "
+        f"A and B. One gain makes the largest sample fill {config.width} bits, and they enter through {way}.",
         "The method is coarse. It keeps one bit of a smoothed power per sample and finds the delay in whole "
         "samples, so its velocities lie on a few steps, and one that repeats need not be accurate. The "
         "steps widen as the distance shrinks.",
     ]
 
 
-EXAMPLE = Example(channels=("34-29", "18-23"), excerpt_s=(10.0, 0.63))
+EXAMPLE = Example(
+    channels=("34-29", "18-23"),
+    excerpt_s=(10.0, 0.63),
+    brief_s=0.08,
+    brief_settings={"window_samples": 48, "long_samples": 32},
+)
 
 ENTRY = Entry(
     name="single-step",

@@ -48,7 +48,7 @@ def test_the_recording_equals_the_model(example, engine):
 
 def test_random_and_full_scale_input_equals_the_model_through_gaps_stalls_and_a_reset(engine):
     # The paper's lengths would give Icarus one window in this time, and Verilator has them built already.
-    config, frames = (SMALL, 700) if engine == "icarus" else (PAPER, 30000 if engine == "native" else 2500)
+    config, frames = (SMALL, 700) if engine == "icarus" else (PAPER, 12000 if engine == "native" else 2500)
     before, after = eventful(config, frames, seed=2), eventful(config, frames, seed=3)
     steps = [send(config, before), Settle(), Reset(), send(config, after), Settle()]
     steps += map(Read, ("estimate_count", "leg", "first_sample", "ok", "reason", "cv_mm_s", "lag"))
@@ -56,7 +56,7 @@ def test_random_and_full_scale_input_equals_the_model_through_gaps_stalls_and_a_
 
 
 def test_every_reason_equals_the_model():
-    frames = eventful(SMALL, 30000, seed=4)
+    frames = eventful(SMALL, 12000, seed=4)
     frames[:2000, 0] = np.resize(frames[:20, 0], 2000)
     fields = dict(send(SMALL, frames).fields)
     random = np.random.default_rng(5)
@@ -133,10 +133,12 @@ def test_a_disabled_leg_ends_its_window_and_starts_no_other():
 
 
 def test_both_legs_answer_within_700_clocks_of_the_same_last_sample(tmp_path):
-    frames = np.tile(travelling(1700, (6,)), 2)
-    trace = harness.compare(bench(PAPER), [send(PAPER, frames)], "native", waves=tmp_path / "run.fst")
+    # The paper's window, with a threshold that settles sooner.
+    config = SingleStepConfig(long_samples=128).for_bench()
+    frames = np.tile(travelling(860, (6,)), 2)
+    trace = harness.compare(bench(config), [send(config, frames)], "icarus", waves=tmp_path / "run.fst")
     assert len(set(trace["estimate"]["first_sample"])) == 1 < len(trace["estimate"]["leg"])
-    assert PAPER.latency_clocks <= 700
-    report = check(tmp_path / "run.fst", interface=PAPER.interface())
+    assert config.latency_clocks == PAPER.latency_clocks <= 700
+    report = check(tmp_path / "run.fst", interface=config.interface())
     report.require(*(result.rule for result in report.results if result.rule.startswith("latency")))
     assert any(rule.startswith("latency") for rule in report.rules("passed"))

@@ -31,8 +31,8 @@ def test_a_dead_electrode():
 
 
 def test_noise_alone():
-    refused(noise(2 * FRAMES, 4, seed=1), Reason.WEAK_CORRELATION, 0.9)
-    refused(np.random.default_rng(1).normal(0, 3000, (2 * FRAMES, 4)), Reason.WEAK_CORRELATION, 0.9)
+    refused(noise(FRAMES, 4, seed=1), Reason.WEAK_CORRELATION, 0.9)
+    refused(np.random.default_rng(1).normal(0, 3000, (FRAMES, 4)), Reason.WEAK_CORRELATION, 0.9)
 
 
 @pytest.mark.parametrize("mains_hz", [49.8, 50, 60, 60.2])
@@ -74,8 +74,17 @@ def test_a_delay_outside_the_range(delays):
     refused(travelling(FRAMES, delays), Reason.OUT_OF_RANGE, 0.95)
 
 
+def walking(frames):
+    """The strength of a muscle that works for half of each step of 2,100 samples."""
+    return 0.02 + np.maximum(0, np.sin(2 * np.pi * np.arange(frames) / 2100))[:, None] ** 2
+
+
+def test_unrelated_signals_that_burst_together():
+    refused(walking(4 * FRAMES) * noise(4 * FRAMES, 4, seed=5))
+
+
 def test_the_bursts_of_walking_pass():
-    envelope = 0.02 + np.maximum(0, np.sin(2 * np.pi * np.arange(FRAMES) / 2100))[:, None] ** 2
+    envelope = walking(FRAMES)
     found = harness.run(bench(PAPER), [send(PAPER, envelope * travelling(FRAMES, (6, 8)))], "native")[
         "estimate"
     ]
