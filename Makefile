@@ -6,10 +6,10 @@ READY := .venv/.ready
 FOLDERS := cli constraints gen hdl host model run spec tb
 
 # The shell reads these from the environment, so a path may hold spaces and quotes.
-export CORE SIM RECORDING
+export CORE SIM RECORDING DESIGN BOARD TO
 
 .DEFAULT_GOAL := help
-.PHONY: help setup verilog sim check-waves test signoff lint bench docs clean
+.PHONY: help setup verilog sim check-waves bitstream flash test signoff lint bench docs clean
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -38,6 +38,12 @@ sim: verilog ## Run the cores on EMG, into build/sim/ (CORE=, SIM=, RECORDING=, 
 
 check-waves: $(READY) ## Check each core's waveform; JUnit XML in build/waves/
 	@$(BIN)/myogate check-waves -o build/waves
+
+bitstream: $(READY) ## Build an instrument into build/DESIGN-BOARD/ (DESIGN=, BOARD=, ARGS=)
+	@$(BIN)/myogate build $${DESIGN:+"$$DESIGN"} $${BOARD:+--board "$$BOARD"} $(ARGS)
+
+flash: $(READY) ## Build it and program the board (also TO=ram|flash); alone, list designs and boards
+	@$(BIN)/myogate flash $${DESIGN:+"$$DESIGN"} $${BOARD:+--board "$$BOARD"} $${TO:+--to "$$TO"} $(ARGS)
 
 test: setup ## Run the tests
 	$(BIN)/python -m pytest -n auto --dist worksteal

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from myogate.host.readers import read as read
     from myogate.host.recording import Recording as Recording
+    from myogate.run.build import build as build
     from myogate.run.deliver import verilog as verilog
     from myogate.run.deliver import write_verilog as write_verilog
     from myogate.run.design import load as load
+    from myogate.run.flash import flash as flash
     from myogate.run.job import Options as Options
     from myogate.run.sim import simulate as simulate
     from myogate.spec.errors import MyogateError as MyogateError
@@ -20,6 +22,8 @@ _HOMES = {
     "MyogateError": "spec.errors",
     "Options": "run.job",
     "Recording": "host.recording",
+    "build": "run.build",
+    "flash": "run.flash",
     "load": "run.design",
     "read": "host.readers",
     "simulate": "run.sim",
