@@ -1,0 +1,210 @@
+"""Board files: an FPGA, its clock, how it is programmed, and which pin carries which port."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from myogate.spec.errors import InputError, unknown
+
+NAMES = ("hx8k-breakout", "icebreaker", "de1-soc", "de10-nano")
+FORMAT = 1
+MAX_BYTES = 1 << 20
+
+ICE40_RAMS = {"hx1k": 16, "lp1k": 16, "hx4k": 20, "lp4k": 20, "hx8k": 32, "lp8k": 32, "up3k": 20, "up5k": 30}
+"""Block RAMs, by nextpnr's name for the device."""
+
+TARGETS = ("ram", "flash")
+
+_WORD = r"[A-Za-z0-9][A-Za-z0-9_:-]*"
+_PIN = r"[A-Za-z]{0,2}[0-9]{1,3}"
+_REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Pad:
+    """One pin of the package. `at` says where a person finds it, and `pull_up` applies to an input."""
+
+    pin: str
+    at: str = ""
+    invert: bool = False
+    pull_up: bool = True
+
+
+@dataclass(frozen=True)
+class Connection:
+    """What a port meets: pads, lowest bit first. With none, an input is held at `tie` and an output is open."""
+
+    pads: tuple[Pad, ...] = ()
+    tie: int | None = None
+    drive_while_low: str | None = None
+
+
+@dataclass(frozen=True)
+class Programming:
+    """`targets` holds `ram` and `flash`, as far as the board allows them, each with what the user must do."""
+
+    targets: Mapping[str, str]
+    usb_ids: tuple[str, ...]
+    openfpgaloader: str | None
+    jtag_position: int
+    flash_chip: str | None
+
+
+@dataclass(frozen=True)
+class Board:
+    """`capacity` is what is known before the tools run. `settings` holds defaults, by instrument."""
+
+    name: str
+    title: str
+    device: str
+    package: str
+    capacity: Mapping[str, int]
+    clock_pin: str
+    clock_hz: float
+    pll_pad: bool
+    program: Programming
+    pins: Mapping[str, Connection]
+    settings: Mapping[str, Mapping[str, Any]]
+
+    @property
+    def family(self) -> str:
+        return "ice40" if self.device in ICE40_RAMS else "cyclonev"
+
+
+def load(board: str | Path | Board) -> Board:
+    """One of `NAMES`, or a board file of the user's."""
+    if isinstance(board, Board):
+        return board
+    path = Path(board)
+    if str(board) in NAMES:
+        data = files("myogate.constraints").joinpath(f"{board}.toml").read_bytes()
+    elif path.suffix or path.is_file():
+        try:
+            with path.open("rb") as file:
+                data = file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise InputError(f"cannot read the board file {path}: {error.strerror}") from None
+    else:
+        raise unknown("board", str(board), NAMES)
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path.name} is over 1 MiB, so it is no board file")
+    try:
+        values = tomllib.loads(data.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path.name} is not a TOML board file: {error}") from None
+    try:
+        return _board(path.stem, _Table(values, ""))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+class _Table:
+    """A TOML table that checks each value as it is taken, and at the end names any that is left."""
+
+    def __init__(self, values: dict[str, Any], prefix: str) -> None:
+        self.values, self.prefix = values, prefix
+        self._taken: list[str] = []
+
+    def take(self, key: str, kind: Any, default: Any = _REQUIRED) -> Any:
+        """`kind` is a type, or the pattern of a text."""
+        self._taken.append(key)
+        if key in self.values:
+            return self._checked(key, self.values[key], kind)
+        if default is _REQUIRED:
+            raise InputError(f"{self.prefix}{key} is missing")
+        return default
+
+    def take_list(self, key: str, kind: Any, default: Any, length: int = 1) -> list[Any]:
+        """A list, or one value that stands for `length` of them."""
+        if not isinstance(self.values.get(key), list):
+            return [] if (value := self.take(key, kind, default)) is None else [value] * length
+        return [self._checked(key, item, kind) for item in self.take(key, list)]
+
+    def table(self, key: str, default: Any = _REQUIRED) -> "_Table":
+        return _Table(self.take(key, dict, default), f"{self.prefix}{key}.")
+
+    def finish(self) -> None:
+        for key in self.values:
+            if key not in self._taken:
+                raise unknown("key", self.prefix + key, (self.prefix + name for name in self._taken))
+
+    def _checked(self, key: str, value: Any, kind: Any) -> Any:
+        if isinstance(kind, str):
+            if type(value) in (str, int) and re.fullmatch(kind, str(value)):
+                return str(value)
+            raise InputError(f"{self.prefix}{key} cannot be {value!r}: it must match {kind}")
+        if type(value) is kind or (kind is float and type(value) is int):
+            return value
+        wanted = {bool: "true or false", str: "text", int: "a whole number", float: "a number"}
+        raise InputError(f"{self.prefix}{key} must be {wanted.get(kind, 'a table')}, not {value!r}")
+
+
+def _board(name: str, top: _Table) -> Board:
+    if (found := top.take("format", int, FORMAT)) != FORMAT:
+        raise InputError(f"it has format {found}, and this myogate reads format {FORMAT}")
+    device, package = top.take("device", _WORD), ""
+    if (short := device.lower().removeprefix("ice40")) in ICE40_RAMS:
+        device, package = short, top.take("package", _WORD).lower()
+        capacity = {"rams": ICE40_RAMS[device]}
+    elif re.fullmatch(r"5C[A-Z0-9]{8,}", device := device.upper()):
+        sizes = {kind: top.take(kind, int, None) for kind in ("alms", "m10k_blocks", "dsp_blocks")}
+        capacity = {kind: size for kind, size in sizes.items() if size is not None}
+    else:
+        raise InputError(
+            f"device is {device}, and must be an iCE40 ({', '.join(ICE40_RAMS)}) "
+            "or a Cyclone V's whole part number, such as 5CSEMA5F31C6"
+        )
+    clock, pins, settings = top.table("clock"), top.table("pins"), top.table("settings", {})
+    board = Board(
+        name=name,
+        title=top.take("title", str, name),
+        device=device,
+        package=package,
+        capacity=capacity,
+        clock_pin=clock.take("pin", _PIN).upper(),
+        clock_hz=float(clock.take("hz", float)),
+        pll_pad=clock.take("pll_pad", bool, False),
+        program=_programming(top.table("program", {})),
+        pins={port: _connection(pins.table(port)) for port in pins.values},
+        settings={instrument: settings.take(instrument, dict) for instrument in settings.values},
+    )
+    clock.finish()
+    top.finish()
+    if not 1e6 <= board.clock_hz <= 500e6:
+        raise InputError(f"clock.hz is {board.clock_hz:g}, and must be 1e6 to 500e6")
+    return board
+
+
+def _programming(table: _Table) -> Programming:
+    notes = {target: table.take(target, str, None) for target in TARGETS}
+    programming = Programming(
+        targets={target: note for target, note in notes.items() if note is not None} or {"ram": ""},
+        usb_ids=tuple(table.take_list("usb_ids", "[0-9a-f]{4}:[0-9a-f]{4}", None)),
+        openfpgaloader=table.take("openfpgaloader", _WORD, None),
+        jtag_position=table.take("jtag_position", int, 1),
+        flash_chip=table.take("flash_chip", _WORD, None),
+    )
+    table.finish()
+    return programming
+
+
+def _connection(table: _Table) -> Connection:
+    pins = table.take_list("pin", _PIN, None)
+    details = [
+        table.take_list(key, kind, default, len(pins))
+        for key, kind, default in (("at", str, ""), ("invert", bool, False), ("pull_up", bool, True))
+    ]
+    tie, is_open = table.take("tie", "[01]", None), table.take("open", bool, False)
+    drive_while_low = table.take("drive_while_low", _WORD, None)
+    table.finish()
+    port = table.prefix.rstrip(".")
+    if bool(pins) + (tie is not None) + is_open != 1:
+        raise InputError(f"{port} needs exactly one of pin, tie and open")
+    if any(len(detail) != len(pins) for detail in details):
+        raise InputError(f"{port} has {len(pins)} pins, so a list beside them needs {len(pins)} values")
+    pads = tuple(Pad(pin.upper(), *rest) for pin, *rest in zip(pins, *details, strict=True))
+    return Connection(pads, None if tie is None else int(tie), drive_while_low)

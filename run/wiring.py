@@ -1,0 +1,30 @@
+"""Where to connect what, as a table for the manual and for a build's folder."""
+
+from myogate.gen.boards import Connection
+from myogate.gen.layout import BENCH_PINS, Layout
+from myogate.spec.interface import Pin
+
+_MOST_LISTED = 8
+
+
+def table(*layouts: Layout) -> list[tuple[str, ...]]:
+    """A row for each port of one instrument, and a column for each board."""
+    pins = {pin.name: pin for layout in layouts for pin in layout.connections if pin.name not in BENCH_PINS}
+    rows = [("Port", "Direction", *(layout.board.name for layout in layouts))]
+    for name, pin in pins.items():
+        cells = (
+            next((_place(own, joined) for own, joined in layout.connections.items() if own.name == name), "")
+            for layout in layouts
+        )
+        rows.append((name, pin.direction, *cells))
+    return rows
+
+
+def _place(pin: Pin, connection: Connection) -> str:
+    pads = connection.pads
+    if not pads:
+        level = pin.idle if connection.tie is None else connection.tie
+        return "not wired" if pin.direction == "out" else f"held at {level}"
+    if len(pads) > _MOST_LISTED and len({pad.at for pad in pads}) == 1 and pads[0].at:
+        return pads[0].at
+    return ", ".join(f"{pad.at} ({pad.pin})" if pad.at else pad.pin for pad in pads)
