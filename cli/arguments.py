@@ -39,6 +39,7 @@ def add_sim_options(parser: argparse.ArgumentParser) -> None:
     add("--epoch", type=float, metavar="S", help="length of one estimate")
     add("--rest", type=pair, metavar="A,B", help="seconds of rest to calibrate thresholds on")
     add("--fit", type=pair, metavar="A,B", help="seconds to fit the fatigue slope to")
+    add("--trigger", metavar="CHANNEL", help="a footswitch or the like: epochs last while it is high")
     add("--engine", metavar="icarus|verilator|native|model", help="what runs the core")
     add("--waves", action="store_true", help="keep a waveform, waves.fst")
 
@@ -54,6 +55,7 @@ def sim_options(args: argparse.Namespace) -> Options:
         epoch_s=args.epoch,
         rest_s=args.rest,
         fit_s=args.fit,
+        trigger=args.trigger,
         engine=args.engine,
         waves=args.waves,
     )

@@ -29,6 +29,7 @@ class Options:
     epoch_s: float | None = None
     rest_s: tuple[float, float] | None = None
     fit_s: tuple[float, float] | None = None
+    trigger: str | None = None
     engine: str | None = None
     waves: bool = False
     pacing: Pacing = field(default_factory=Pacing)

@@ -32,6 +32,7 @@ CORE_OPTIONS = {
     "epoch_s": "--epoch",
     "rest_s": "--rest",
     "fit_s": "--fit",
+    "trigger": "--trigger",
 }
 """The fields of `Options` that only some cores read, with their flags."""
 
