@@ -15,7 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_build_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("design", nargs="?", metavar="DESIGN", help="an instrument or a TOML design file; without it, list them")
+    add(
+        "design",
+        nargs="?",
+        metavar="DESIGN",
+        help="an instrument or a TOML design file; without it, list them",
+    )
     add("--board", metavar="BOARD", help="a board's name or a TOML board file")
     add("--seed", type=int, default=1, metavar="N", help="the placer's seed")
     arguments.add_output(parser, "build/DESIGN-BOARD")
@@ -39,7 +44,9 @@ def chosen(args: argparse.Namespace, make_target: str) -> bool:
     designs = [(entry.name, entry.summary) for entry in build.instruments()]
     boards = [(board.name, board.title) for board in build.known_boards()]
     if args.design or args.board:
-        kind, rows = ("a board (--board, or BOARD= for make)", boards) if args.design else ("a design", designs)
+        kind, rows = (
+            ("a board (--board, or BOARD= for make)", boards) if args.design else ("a design", designs)
+        )
         raise InputError(f"name {kind}: {', '.join(name for name, _ in rows)}, or a file of your own")
     for heading, rows in (("Designs", designs), ("Boards", boards)):
         print(heading)

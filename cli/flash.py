@@ -10,7 +10,9 @@ HELP = "build an instrument and put it on a board"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_build_arguments(parser)
     add = parser.add_argument
-    add("--to", metavar="ram|flash", help="RAM forgets at power-off; it is the default where the board allows")
+    add(
+        "--to", metavar="ram|flash", help="RAM forgets at power-off; it is the default where the board allows"
+    )
     add("--programmer", metavar="NAME", help="iceprog, openFPGALoader or quartus_pgm; else the first found")
     add("--probe-firmware", type=Path, metavar="HEX", help="blaster_6810.hex, for openFPGALoader")
     add("--dry-run", action="store_true", help="build, then print the programmer's command and stop")

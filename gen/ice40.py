@@ -29,7 +29,9 @@ def project(layout: Layout) -> dict[str, str]:
 def synthesise(layout: Layout, folder: Path) -> None:
     """Leaves `netlist.json` in the folder, which holds the two Verilog files."""
     log.info("Synthesising with Yosys")
-    script = f"read_verilog {layout.module}.v {layout.top}.v; synth_ice40 -top {layout.top} -json netlist.json"
+    script = (
+        f"read_verilog {layout.module}.v {layout.top}.v; synth_ice40 -top {layout.top} -json netlist.json"
+    )
     yowasp("yosys", ["-q", "-l", "yosys.log", "-p", script], folder)
 
 
@@ -52,7 +54,16 @@ def _place(layout: Layout, folder: Path, seed: int) -> Outcome:
     outcome = Outcome(f"Yosys {'.'.join(yosys[:2])}, nextpnr-ice40 {'.'.join(nextpnr[:3])} and icepack")
     flags = [f"--{board.device}", "--package", board.package, "--pcf", f"{layout.module}.pcf"]
     flags += ["--json", "netlist.json", "--asc", "placed.asc", "--report", "placed.json"]
-    flags += ["--seed", str(seed), "--freq", f"{clock_mhz:g}", "--timing-allow-fail", "-q", "-l", "nextpnr.log"]
+    flags += [
+        "--seed",
+        str(seed),
+        "--freq",
+        f"{clock_mhz:g}",
+        "--timing-allow-fail",
+        "-q",
+        "-l",
+        "nextpnr.log",
+    ]
     try:
         yowasp("nextpnr_ice40", flags, folder)
     except ToolError as error:

@@ -103,7 +103,10 @@ def _assignments(layout: Layout, seed: int) -> list[str]:
 def _timing(layout: Layout) -> list[str]:
     clocks = {"oscillator": layout.board.clock_hz, **layout.other_clocks}
     return [
-        *(f"create_clock -name {name} -period {1e9 / hz:.3f} [get_ports {name}]" for name, hz in clocks.items()),
+        *(
+            f"create_clock -name {name} -period {1e9 / hz:.3f} [get_ports {name}]"
+            for name, hz in clocks.items()
+        ),
         "derive_pll_clocks",
         "derive_clock_uncertainty",
         *(f"set_clock_groups -asynchronous -group {{{name}}}" for name in layout.other_clocks),
@@ -123,7 +126,8 @@ def _read_timing(layout: Layout, folder: Path, outcome: Outcome) -> None:
     """Quartus succeeds whether or not timing is met, so its reports decide."""
     try:
         summary, report = (
-            (folder / f"{layout.module}.sta.{kind}").read_text(errors="replace") for kind in ("summary", "rpt")
+            (folder / f"{layout.module}.sta.{kind}").read_text(errors="replace")
+            for kind in ("summary", "rpt")
         )
     except OSError:
         raise ToolError("Quartus wrote no timing report, so the bitstream cannot be trusted") from None

@@ -66,7 +66,9 @@ class Build:
             available = "" if usage["available"] is None else f" of {usage['available']:,}"
             lines.append(f"  {kind:12} {usage['used']:,}{available}")
         for name, clock in report["clocks"].items():
-            lines.append(f"  {name:12} runs at {clock['needed_mhz']:g} MHz, and could at {clock['fmax_mhz']:.1f}")
+            lines.append(
+                f"  {name:12} runs at {clock['needed_mhz']:g} MHz, and could at {clock['fmax_mhz']:.1f}"
+            )
         unbuilt = f"No bitstream yet: with Quartus on PATH, run {self.folder / 'build.sh'}"
         return "\n".join([*lines, str(self.bitstream or unbuilt)])
 
@@ -137,7 +139,9 @@ def carry_out(chosen: Plan, output: str | Path | None, seed: int, reuse: bool = 
         for file, text in files.items():
             (work / file).write_text(text, encoding="ascii")
             (work / file).chmod(0o755 if file.endswith(".sh") else 0o644)
-        outcome = ice40.build(layout, work, seed) if layout.board.family == "ice40" else quartus.build(layout, work)
+        outcome = (
+            ice40.build(layout, work, seed) if layout.board.family == "ice40" else quartus.build(layout, work)
+        )
         report = _report(chosen, outcome, seed) | {"inputs": digest, "sha256": _hashes(work, layout)}
         (work / REPORT).write_text(json.dumps(report, indent=2) + "\n")
         for path in work.iterdir():
@@ -182,7 +186,10 @@ def _hashes(folder: Path, layout: Layout) -> dict[str, str]:
 def _earlier(folder: Path, layout: Layout, digest: str) -> Build | None:
     try:
         report = json.loads((folder / REPORT).read_text())
-        current = report["bitstream"] and (report["inputs"], report["sha256"]) == (digest, _hashes(folder, layout))
+        current = report["bitstream"] and (report["inputs"], report["sha256"]) == (
+            digest,
+            _hashes(folder, layout),
+        )
     except (OSError, ValueError, KeyError, TypeError):
         return None
     return Build(folder, report) if current else None

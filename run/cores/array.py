@@ -1,0 +1,146 @@
+"""The catalogue entry of `array`: from a recording's electrodes to frames, and from estimates to rows."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.hdl.cv.array import Array
+from myogate.host import frontend
+from myogate.host.findings import Findings
+from myogate.model.array import ArrayModel
+from myogate.run import velocity
+from myogate.run.cores import array_plots, front_end
+from myogate.run.entry import Entry, Example
+from myogate.run.job import Job
+from myogate.spec.array import ESTIMATE, HIGHEST_RATE_HZ, TRIGGER_CLOCKS, ArrayConfig
+from myogate.spec.errors import InputError
+from myogate.spec.front_end import ADS1298_UV_PER_COUNT, DECIMATIONS
+from myogate.spec.interface import Transfers
+from myogate.tb.steps import Drive, Step, Wait
+
+WORKING_RATE_HZ = 2000
+"""A faster recording is decimated toward this rate, which loses nothing of the band."""
+
+
+def study(job: Job[ArrayConfig]) -> Findings:
+    if velocity.montage(job) != "double":
+        raise InputError(
+            "array takes monopolar channels, and their double differences itself: drop --montage"
+        )
+    given = front_end.read(job)
+    config = _configure(job, given)
+    counts = given.counts(config)
+    if len(counts) < config.shortest_frames * config.decimation:
+        raise InputError(
+            f"the part to run lasts {len(counts) / config.sample_rate_hz:.3g} s, less than one epoch of "
+            f"{config.shortest_frames / config.rate_hz:.3g} s: run more, or shorten --epoch"
+        )
+    out = job.run(config, _steps(config, counts, _triggers(job, config, given.signals)))[ESTIMATE.name]
+
+    arrays = [_estimates(job, config, given.signals, out, array) for array in range(config.arrays)]
+    notes = front_end.notes(job, config, given)
+    if config.notch_hz:
+        notes.append("The maximum-likelihood reference has no notch, so mains disturbs it and not the core.")
+    if config.epochs != "fixed":
+        source = "the bursts that the core found" if config.epochs == "burst" else "the trigger"
+        notes.append(f"The epochs follow {source}. One that is under way at the end gives no estimate.")
+    first_row = frontend.condition(
+        job.recording, job.channels[0], job.span_s, band_hz=config.band_hz, montage="double"
+    )
+    return velocity.velocity_findings(
+        job,
+        arrays,
+        band_hz=config.band_hz,
+        figures={"rms_unit": given.signals.unit},
+        notes=notes,
+        sections=array_plots.plots(config, arrays, first_row, job.origin),
+    )
+
+
+def _configure(job: Job[ArrayConfig], given: front_end.Input) -> ArrayConfig:
+    rate_hz = given.signals.rate_hz
+    decimation = max(factor for factor in DECIMATIONS if factor == 1 or rate_hz / factor >= WORKING_RATE_HZ)
+    defaults = {**given.defaults, "decimation": decimation}
+    if rate_hz / decimation > HIGHEST_RATE_HZ:
+        raise InputError(
+            f"{rate_hz:g} Hz is too fast even when decimated: resample with --set sample_rate_hz=8000"
+        )
+    if given.signals.unit != "uV":  # With no voltage known, the levels stay the same number of counts.
+        ratio = defaults["uv_per_count"] / ADS1298_UV_PER_COUNT
+        defaults |= {name: ratio * getattr(ArrayConfig, name) for name in ("silence_uv", "burst_floor_uv")}
+    facts: dict[str, Any] = {
+        "arrays": len(job.channels),
+        "ied_mm": job.ied_mm,
+        "epoch_s": job.options.epoch_s,
+        "epochs": "trigger" if job.options.trigger else None,
+    }
+    return job.configure(given.facts | facts, defaults)
+
+
+def _triggers(job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Signals) -> NDArray[np.int64]:
+    """The pin `trigger` at each frame: an array's bit is 1 in the upper half of its channel's range."""
+    levels = np.zeros(len(signals.values), np.int64)
+    if config.epochs != "trigger":
+        return levels
+    if not job.options.trigger:
+        raise InputError("give --trigger, the recording's channel that is high during each epoch")
+    recording, columns = job.recording, job.recording.select(job.options.trigger)
+    if len(columns) not in (1, config.arrays):
+        raise InputError(f"--trigger names {len(columns)} channels: give one, or one for each array")
+    rows = np.minimum(np.rint(signals.times_s * recording.rate_hz).astype(int), len(recording.samples) - 1)
+    for array in range(config.arrays):
+        column = columns[array % len(columns)]
+        switch = recording.samples[:, column].astype(np.float64)
+        if not np.isfinite(switch).all() or switch.min() == switch.max():
+            raise InputError(f"channel {column + 1} cannot be the trigger: it never changes, or has gaps")
+        levels |= (switch[rows] > (switch.min() + switch.max()) / 2).astype(np.int64) << array
+    return levels
+
+
+def _steps(config: ArrayConfig, counts: NDArray[np.int64], triggers: NDArray[np.int64]) -> Iterator[Step]:
+    edges = [0, *np.flatnonzero(np.diff(triggers)) + 1, len(counts)]
+    for start, end in pairwise(edges):
+        if config.epochs == "trigger":
+            yield from (Drive("trigger", int(triggers[start])), Wait(TRIGGER_CLOCKS))
+        yield from front_end.sends(config, counts[start:end])
+
+
+def _estimates(
+    job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Signals, out: Transfers, array: int
+) -> velocity.Estimates:
+    own = {name: values[out["array"] == array] for name, values in out.items()}
+    starts_s = signals.start_s + own["first_sample"] / signals.rate_hz
+    return velocity.Estimates(
+        channels=job.channels[array],
+        t_start_s=starts_s,
+        t_end_s=starts_s + own["length"] / signals.rate_hz,
+        reason=own["reason"],
+        cv_m_s=own["cv_mm_s"] / 1000,
+        resolution_m_s=np.full(len(starts_s), 0.001),
+        extra={
+            "direction": np.where(own["ok"], own["direction"], None),
+            "correlation": own["correlation"] / 1000,
+            "rms_uv": own["rms"] * config.uv_per_count,
+        },
+    )
+
+
+ENTRY = Entry(
+    name="array",
+    summary="Maximum-likelihood velocity from rows of 4 to 16 monopolar electrodes, with its own filter",
+    config=ArrayConfig,
+    hardware=Array,
+    model=ArrayModel,
+    study=study,
+    example=Example(
+        channels=("34-28",),
+        excerpt_s=(10, 2),
+        brief_s=0.13,
+        brief_settings={"decimation": 1, "sample_rate_hz": 1280, "epoch_s": 0.125},
+    ),
+    options=("ied_mm", "montage", "band", "epoch_s", "fit_s", "trigger"),
+    presets={"gait": {"arrays": 2, "epochs": "burst"}},
+)
