@@ -54,8 +54,8 @@ def _clock(layout: Layout) -> list[str]:
         ]
     return [
         "  wire clk, locked;",
-        '  altera_pll #(.fractional_vco_multiplier("false"), .operation_mode("direct"), .number_of_clocks(1),',
-        f'    .reference_clock_frequency("{float(pll.reference_hz) / 1e6:.6f} MHz"),',
+        '  altera_pll #(.fractional_vco_multiplier("false"), .operation_mode("direct"),',
+        f'    .number_of_clocks(1), .reference_clock_frequency("{float(pll.reference_hz) / 1e6:.6f} MHz"),',
         f'    .output_clock_frequency0("{float(pll.output_hz) / 1e6:.6f} MHz")) pll (',
         "    .refclk(oscillator), .outclk(clk), .locked(locked), .rst(1'b0), .fbclk(1'b0), .fboutclk());",
     ]

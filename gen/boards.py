@@ -36,7 +36,7 @@ class Pad:
 
 @dataclass(frozen=True)
 class Connection:
-    """What a port meets: pads, lowest bit first. With none, an input is held at `tie` and an output is open."""
+    """A port's pads, lowest bit first. With none, an input is held at `tie` and an output is open."""
 
     pads: tuple[Pad, ...] = ()
     tie: int | None = None

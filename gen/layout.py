@@ -72,7 +72,7 @@ def _connect(board: Board, pin: Pin, interface: Interface) -> Connection:
         )
     if pin.direction == "out" and connection.tie is not None:
         raise InputError(f"{board.name} ties {pin.name}, which is an output: write {{ open = true }}")
-    if (select := connection.drive_while_low) is not None:
-        if pin.direction != "out" or select not in (other.name for other in interface.pins):
-            raise InputError(f"on {board.name}, drive_while_low of {pin.name} needs an output and a port")
+    selects = [other.name for other in interface.pins] if pin.direction == "out" else []
+    if connection.drive_while_low not in (None, *selects):
+        raise InputError(f"on {board.name}, drive_while_low of {pin.name} needs an output and a port")
     return replace(connection, pads=connection.pads[: pin.bits])

@@ -95,7 +95,8 @@ def unpacked(layout: Layout, bitstream: Path) -> str:
     names = {"oscillator": "oscillator"} | {_flat(name): name for name, _, _ in layout.pads()}
     ports = [f"{pin.direction}put [{pin.bits - 1}:0] {pin.name}" for pin in layout.wired]
     wires = ", ".join(f".{port}({names[port]})" for port in present)
-    return f"{text}module {layout.top}(input oscillator, {', '.join(ports)});\n  unpacked chip({wires});\nendmodule\n"
+    opening = f"module {layout.top}(input oscillator, {', '.join(ports)});"
+    return f"{text}{opening}\n  unpacked chip({wires});\nendmodule\n"
 
 
 def cell_library() -> str:

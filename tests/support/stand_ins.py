@@ -40,7 +40,8 @@ class StandIns:
         (self.folder / name).write_text(
             f"#!{sys.executable}\n"
             "import json, os, pathlib, sys\n"
-            f"print(json.dumps([[{name!r}, *sys.argv[1:]], os.listdir()]), file=open({str(self._log)!r}, 'a'))\n"
+            f"call = [[{name!r}, *sys.argv[1:]], os.listdir()]\n"
+            f"print(json.dumps(call), file=open({str(self._log)!r}, 'a'))\n"
             f"[pathlib.Path(file).write_text(text) for file, text in {writes or {}!r}.items()]\n"
             f"{code}\n"
             f"print({says!r}, file=sys.stderr)\n"
