@@ -8,6 +8,7 @@ from myogate.host.readers.arrays import read_npy
 from myogate.host.readers.contents import Contents, unit_named
 from myogate.host.readers.matlab import read_mat
 from myogate.host.readers.text import read_text
+from myogate.host.readers.wav import read_wav
 from myogate.host.recording import MICROVOLTS, Recording
 from myogate.spec.errors import InputError
 
@@ -17,6 +18,7 @@ READERS: dict[str, Callable[[Path], Contents]] = {
     ".csv": read_text,
     ".tsv": read_text,
     ".txt": read_text,
+    ".wav": read_wav,
 }
 
 MAX_BYTES = 4 << 30
