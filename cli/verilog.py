@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    designs = [load(name, args.set) for name in ([args.design] if args.design else catalogue.NAMES)]
+    names = [args.design] if args.design else [entry.name for entry in catalogue.cores()]
+    designs = [load(name, args.set) for name in names]
     for design in designs:
         for warning in design.config().warnings():
             print(f"warning: {design.name}: {warning}", file=sys.stderr)

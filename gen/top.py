@@ -41,7 +41,7 @@ def _own_ports(core: Core) -> dict[str, Value]:
 
 
 def _register_port(m: Module, core: Core) -> dict[str, Value]:
-    if not core.interface.registers:
+    if not core.interface.has_register_pins:
         return {}
     m.submodules.registers = registers = RegisterFile(core)
     kind = core.interface.register_port

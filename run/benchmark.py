@@ -106,8 +106,6 @@ PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {part.__name__: part for par
 
 def benchmark(cores: Sequence[str] = (), parts: Sequence[str] = ()) -> Iterator[tuple[str, Rows]]:
     """Each part's method and table, as it is finished."""
-    cores = [catalogue.entry(core).name for core in cores] or [
-        e.name for e in catalogue.entries() if e.example
-    ]
+    cores = [catalogue.entry(core).name for core in cores] or [e.name for e in catalogue.cores() if e.example]
     for name in parts or PARTS:
         yield f"{name.capitalize()}. {PARTS[name].__doc__}", PARTS[name](cores)

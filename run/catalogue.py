@@ -18,3 +18,8 @@ def entry(name: str) -> Entry[Any]:
 
 def entries() -> list[Entry[Any]]:
     return [entry(name) for name in NAMES]
+
+
+def cores() -> list[Entry[Any]]:
+    """The entries that are not instruments. Commands that take everything take these, to stay quick."""
+    return [each for each in entries() if not each.is_instrument]

@@ -8,7 +8,9 @@ from myogate.hdl.core import Core
 from myogate.host.findings import Findings
 from myogate.model.base import Model
 from myogate.spec.config import Config
+from myogate.spec.instrument import InstrumentConfig
 from myogate.tb.bench import Bench
+from myogate.tb.instrument import InstrumentBench
 
 if TYPE_CHECKING:
     from myogate.run.job import Job
@@ -53,5 +55,13 @@ class Entry(Generic[C]):
     chips: Callable[[C], Sequence[Core]] = lambda config: ()
     converters: Callable[[C], Mapping[str, Mapping[str, Any]]] = lambda config: {}
 
+    @property
+    def is_instrument(self) -> bool:
+        """Whether it is a whole instrument, with a link to a host in place of streams."""
+        return issubclass(self.config, InstrumentConfig)
+
     def bench(self, config: C) -> Bench:
-        return Bench(self.hardware(config), lambda: self.model(config), tuple(self.chips(config)))
+        parts = self.hardware(config), lambda: self.model(config), tuple(self.chips(config))
+        return (
+            InstrumentBench(*parts, config=config) if isinstance(config, InstrumentConfig) else Bench(*parts)
+        )

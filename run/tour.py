@@ -37,7 +37,7 @@ def tour(
     Each run has its own folder, `<output>/<name>` or for that excerpt `<output>/<name>-cocotb`.
     """
     output = Path(output)
-    names: list[Any] = [design] if design else [e.name for e in catalogue.entries() if e.example]
+    names: list[Any] = [design] if design else [e.name for e in catalogue.cores() if e.example]
     runs: dict[str, tuple[Design[Any], Options]] = {}
     for each in (load(name, overrides) for name in names):
         unused: dict[str, Any] = {

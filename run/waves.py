@@ -107,7 +107,7 @@ def check_design(design: Design[Any], output: str | Path) -> Report:
 
 def check_catalogue(output: str | Path) -> list[Report]:
     """Every core, each in a folder of its own under `output`."""
-    everything = [design for entry in catalogue.entries() for design in designs(entry)]
+    everything = [design for entry in catalogue.cores() for design in designs(entry)]
     return [check_design(design, Path(output, design.name)) for design in everything]
 
 

@@ -146,6 +146,9 @@ class Latency:
     transfers_per_frame: int = 1
 
 
+LINK_PORT = "link"
+"""An instrument's register port: packets on its link, with no pins of its own."""
+
 REGISTER_PORTS: dict[str, tuple[Pin, ...]] = {
     "spi": (
         Pin("spi_cs_n", "in", "Register port: chip select, active low.", idle=1),
@@ -211,5 +214,9 @@ class Interface:
         return [
             *(port for stream in self.streams for port in stream.ports()),
             *self.pins,
-            *(REGISTER_PORTS[self.register_port] if self.registers else ()),
+            *(REGISTER_PORTS[self.register_port] if self.has_register_pins else ()),
         ]
+
+    @property
+    def has_register_pins(self) -> bool:
+        return bool(self.registers) and self.register_port != LINK_PORT

@@ -15,6 +15,7 @@ from myogate.tb.engines import cocotb_run
 from myogate.tb.engines.model import ModelSession
 from myogate.tb.engines.native import NativeSession
 from myogate.tb.engines.script import blocks
+from myogate.tb.instrument import Conversation, InstrumentBench
 from myogate.tb.steps import Pacing, Send, Settle, Step, Trace
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,8 @@ def run(
         raise InputError("the model has no waveform: --waves needs the engine icarus, verilator or native")
     progress = _Progress(engine, steps)
     steps = itertools.chain(steps, [Settle()])
+    if isinstance(bench, InstrumentBench) and engine != "model":
+        return _converse(bench, steps, engine, pacing, waves, keep, progress)
     if engine in COCOTB_ENGINES:
         return cocotb_run.run(bench, steps, engine, pacing, waves, keep, progress.show)
 
@@ -67,6 +70,34 @@ def run(
                 sent += _length(block)
                 progress.show(sent)
         return session.take()
+
+
+def _converse(
+    bench: InstrumentBench,
+    steps: Iterable[Step],
+    engine: str,
+    pacing: Pacing,
+    waves: Path | None,
+    keep: Mapping[str, int],
+    progress: "_Progress",
+) -> Trace:
+    """Run an instrument through its link. On `native` its bytes are decoded as they come, to save memory."""
+    talk = Conversation(bench, pacing, keep)
+    if engine in COCOTB_ENGINES:
+        lowered = (part for step in steps for part in talk.lower(step))
+        trace = cocotb_run.run(bench.wires, lowered, engine, pacing, waves, {}, progress.show)
+        talk.lift(trace)
+        return talk.finish(trace.clocks)
+    with NativeSession(bench.wires, pacing, waves) as session:
+        sent = 0
+        for step in steps:
+            for part in talk.lower(step):
+                session.perform(part)
+            talk.lift(session.take())
+            if isinstance(step, Send):
+                sent += _length(step.fields)
+                progress.show(sent)
+        return talk.finish(session.clocks)
 
 
 def compare(

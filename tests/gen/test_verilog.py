@@ -47,7 +47,7 @@ def test_a_latch_is_caught():
 def test_the_bytes_are_the_same_in_another_process(tmp_path):
     command = [sys.executable, "-m", "myogate.cli", "verilog", "-o", "."]
     subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": "7"}, check=True)
-    for core in catalogue.NAMES:
+    for core in (entry.name for entry in catalogue.cores()):
         assert (tmp_path / f"{core}.v").read_text() == verilog(core)
 
 

@@ -1,0 +1,1 @@
+"""Whole instruments. They only wire cores together."""

@@ -1,0 +1,113 @@
+"""Carries out the host's commands, one after another."""
+
+from amaranth import Array, Cat, Const, Module, Mux, Signal
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from myogate.hdl.core import stream_signature
+from myogate.hdl.dsp.ram import block_ram
+from myogate.hdl.link.framer import PAYLOAD
+from myogate.hdl.link.registers import BUS
+from myogate.spec.instrument import PLAYED
+from myogate.spec.interface import DATA_BITS
+from myogate.spec.packets import COMMAND_BYTES, HEADER_BYTES, PLAYED_SAMPLE_BYTES, REPLY_BYTES, Kind
+
+
+class Commands(wiring.Component):
+    """Takes checked commands from `i`, and starts none while `hold` is 1.
+
+    A register is written as the framer turns to the reply. So a write never lands inside a packet, and the
+    packets after its reply are those that it affects. Played frames leave by `played`, and have no reply.
+    """
+
+    def __init__(self, identity: bytes, played_channels: int) -> None:
+        self._identity, self._channels = identity, played_channels
+        members = {"i": In(stream.Signature(8)), "hold": In(1), "bus": Out(BUS)}
+        sources = {"reply": Out(PAYLOAD), "identity": Out(PAYLOAD), "played": Out(stream_signature(PLAYED))}
+        super().__init__(members | sources)
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        byte, reply = self.i.payload, self.reply
+        # The two low bits tell the four commands apart.
+        kind, tag, value = Signal(2), Signal(8), Signal(DATA_BITS)
+        count, channel = (
+            Signal(range(max(HEADER_BYTES, COMMAND_BYTES))),
+            Signal(range(max(2, self._channels))),
+        )
+
+        def take(length: int) -> Signal:
+            done = Signal()
+            m.d.comb += [self.i.ready.eq(1), done.eq(self.i.valid & (count == length - 1))]
+            with m.If(self.i.valid):
+                m.d.sync += count.eq(Mux(done, 0, count + 1))
+            return done
+
+        with m.If(reply.taken & (reply.index[:3] == 2)):
+            m.d.sync += value.eq(self.bus.read_data)
+        with m.Elif(reply.taken | self.i.valid & self.i.ready):
+            m.d.sync += value.eq(Cat(value[8:], byte))
+
+        m.d.sync += self.bus.write.eq(0)
+        with m.FSM():
+            with m.State("header"), m.If(~self.hold):
+                with m.If(count == 0):
+                    m.d.sync += kind.eq(byte)
+                with m.If(count == 1):
+                    m.d.sync += tag.eq(byte)
+                with m.If(take(HEADER_BYTES)):
+                    m.next = "operands"
+                    if self._channels:
+                        with m.If(kind == Kind.PLAY & 3):
+                            m.next = "sample"
+            with m.State("operands"):
+                with m.If(count == 0):
+                    m.d.sync += self.bus.address.eq(byte)
+                with m.If(take(COMMAND_BYTES)):
+                    m.next = "access"
+                    with m.If(kind == Kind.IDENTIFY & 3):
+                        m.next = "identify"
+            with m.State("access"):
+                m.d.comb += reply.request.eq(1)
+                with m.If(reply.active):
+                    m.d.sync += self.bus.write.eq(kind == Kind.WRITE & 3)
+                    m.next = "reply"
+            with m.State("reply"), m.If(~reply.active):
+                m.next = "header"
+            with m.State("identify"):
+                m.d.comb += self.identity.request.eq(1)
+                with m.If(self.identity.taken & self.identity.last):
+                    m.next = "header"
+            if self._channels:
+                with m.State("sample"), m.If(take(PLAYED_SAMPLE_BYTES)):
+                    m.next = "play"
+                with m.State("play"):
+                    m.d.comb += self.played.valid.eq(1)
+                    with m.If(self.played.ready):
+                        m.d.sync += channel.eq(Mux(self.played.payload.last, 0, channel + 1))
+                        m.next = "sample"
+                        with m.If(self.played.payload.last):
+                            m.next = "header"
+
+        m.d.sync += [
+            self.played.payload.first.eq(channel == 0),
+            self.played.payload.last.eq(channel == self._channels - 1),
+        ]
+        echoed = [Cat(kind, Const(Kind.IDENTIFY >> 2, 6)), tag, self.bus.address]
+        m.d.comb += [
+            self.played.payload.sample.eq(value[-8 * PLAYED_SAMPLE_BYTES :]),
+            self.bus.write_data.eq(value),
+            reply.valid.eq(1),
+            reply.byte.eq(Array(echoed + [value[:8]] * 5)[reply.index[:3]]),
+            reply.last.eq(reply.index[:3] == REPLY_BYTES - 1),
+        ]
+        self._tell_identity(m)
+        return m
+
+    def _tell_identity(self, m: Module) -> None:
+        # A whole power of two keeps it in block RAM, however short the text.
+        depth = max(512, 1 << (len(self._identity) - 1).bit_length())
+        m.submodules.text = text = block_ram(8, depth, self._identity)
+        read, port = text.read_port(), self.identity
+        m.d.comb += [read.addr.eq(port.index), port.byte.eq(read.data), port.valid.eq(1)]
+        m.d.sync += port.last.eq(read.addr == len(self._identity) - 1)

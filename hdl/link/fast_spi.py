@@ -1,0 +1,82 @@
+"""The SPI link: a target that runs on the host's clock, and so can be faster than `clk`."""
+
+from amaranth import Array, Cat, ClockDomain, Module, Mux, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.cdc import FFSynchronizer
+from amaranth.lib.wiring import In, Out
+
+_SLOT_BITS = 2
+
+
+class FastSpiTarget(wiring.Component):
+    """Mode 0, most significant bit first, both ways at once. With nothing to send, it sends zeros.
+
+    `cipo` changes as SCK falls. The host may stop SCK anywhere and raise `cs_n` between any two bytes, and
+    nothing is lost or repeated. Bytes of `i` that come every second clock leave without a zero between
+    them, as long as SCK is at most `SCK_PER_CLOCK` times `clk`. `byte` is new while `valid` is 1.
+
+    Four bytes wait in an asynchronous FIFO with Gray-coded pointers. It has no reset, because SCK stands
+    still when the host pleases: the bytes in it are sent even after one.
+    """
+
+    def __init__(self) -> None:
+        pins = {"sck": In(1), "cs_n": In(1, init=1), "copi": In(1), "cipo": Out(1)}
+        super().__init__({**pins, "i": In(stream.Signature(8)), "byte": Out(8), "valid": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.domains.rise = rise = ClockDomain(async_reset=True, local=True)
+        m.domains.fall = fall = ClockDomain(async_reset=True, local=True, clk_edge="neg")
+        for domain in (rise, fall):
+            m.d.comb += [domain.clk.eq(self.sck), domain.rst.eq(self.cs_n)]
+        self._receive(m)
+        self._send(m)
+        return m
+
+    def _receive(self, m: Module) -> None:
+        """A byte stands still for eight periods of SCK, in which a toggle tells `clk` of it."""
+        bit, shifter, byte = Signal(3, name="bit_in"), _kept(7, "shifter_in"), _kept(8, "byte_in")
+        toggle, seen, before = _kept(1, "toggle"), _kept(1, "seen"), _kept(1, "seen_before")
+        m.d.rise += [bit.eq(bit + 1), shifter.eq(Cat(self.copi, shifter))]
+        with m.If(bit.all()):
+            m.d.rise += [byte.eq(Cat(self.copi, shifter)), toggle.eq(~toggle)]
+        m.submodules.toggle = FFSynchronizer(toggle, seen)
+        m.d.sync += before.eq(seen)
+        m.d.comb += [self.valid.eq(seen != before), self.byte.eq(byte)]
+
+    def _send(self, m: Module) -> None:
+        slots = Array(_kept(8, f"slot{number}") for number in range(1 << _SLOT_BITS))
+        tail, head, tail_seen, head_seen = (
+            _kept(_SLOT_BITS + 1, name) for name in ("tail", "head", "tail_seen", "head_seen")
+        )
+        m.submodules.tail = FFSynchronizer(tail, tail_seen, o_domain="fall")
+        m.submodules.head = FFSynchronizer(head, head_seen)
+
+        m.d.comb += self.i.ready.eq(tail != Cat(head_seen[:-2], ~head_seen[-2:]))
+        with m.If(self.i.valid & self.i.ready):
+            m.d.sync += [slots[_slot(tail)].eq(self.i.payload), tail.eq(_next_gray(tail))]
+
+        bit, shifter = Signal(3, name="bit_out"), _kept(8, "shifter_out")
+        waiting = head != tail_seen
+        m.d.fall += bit.eq(bit + 1)
+        with m.If(bit.all()):
+            m.d.fall += shifter.eq(Mux(waiting, slots[_slot(head)], 0))
+            with m.If(waiting):
+                m.d.fall += head.eq(_next_gray(head))
+        with m.Elif(~self.cs_n):
+            m.d.fall += shifter.eq(shifter << 1)
+        m.d.comb += self.cipo.eq(shifter[-1])
+
+
+def _kept(bits: int, name: str) -> Signal:
+    return Signal(bits, name=name, reset_less=True)
+
+
+def _next_gray(pointer: Value) -> Value:
+    codes = [count ^ count >> 1 for count in range(1 << len(pointer))]
+    return Array(codes[(codes.index(code) + 1) % len(codes)] for code in range(len(codes)))[pointer]
+
+
+def _slot(pointer: Value) -> Value:
+    """The Gray code of one bit fewer, which is the same in both laps."""
+    return Cat(pointer[:-2], pointer[-2] ^ pointer[-1])

@@ -1,0 +1,269 @@
+"""What every instrument's settings share: the link, one register map, and the identity.
+
+`myogate.hdl.link.instrument` says how to make a new instrument.
+"""
+
+import dataclasses
+import json
+import math
+import zlib
+from abc import abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from myogate.spec import link_budget
+from myogate.spec.config import Config, setting, spell
+from myogate.spec.errors import InputError
+from myogate.spec.interface import LINK_PORT, Field, Interface, Pin, Register, Stream
+from myogate.spec.packets import COUNTER_BITS, PLAYED_SAMPLE_BYTES, Source, wire_bytes
+
+DESIGNS = {
+    "recorder": "myogate.spec.recorder:RecorderConfig",
+}
+"""Where a host finds the settings of the design that a device names."""
+
+LINKS = ("uart", "spi")
+BAUDS = (12_000_000, 6_000_000, 4_000_000, 3_000_000, 2_000_000, 1_000_000, 500_000, 115_200, 9_600)
+"""What `baud=auto` chooses from, and so what a host tries. An FT2232H is not stable at 7 to 11 Mbaud."""
+BAUD_TOLERANCE = 0.01
+CLOCKS_PER_BAUD = 4
+MAX_SCK_HZ = 30e6
+SCK_PER_CLOCK = 2
+"""With a faster SCK than `clk` times this, the target could run dry within a packet."""
+
+COMMAND_QUEUE_BYTES = 512
+RAM_BYTES = 512
+"""An iCE40 RAM block."""
+
+PLAYED = Stream(
+    "played",
+    "in",
+    "Whole frames from the host, one channel per transfer.",
+    (
+        Field("sample", 8 * PLAYED_SAMPLE_BYTES, "A converter's code.", signed=True, unit="counts"),
+        Field("first", 1, "The frame's first channel."),
+        Field("last", 1, "The frame's last channel."),
+    ),
+)
+
+LINK_PINS = (
+    Pin("uart_rx", "in", "UART data from the host: 8 bits, no parity, 1 stop bit.", idle=1),
+    Pin("uart_tx", "out", "UART data to the host.", idle=1),
+    Pin("uart_cts_n", "in", "0 while the host can take UART data. Tie to 0 without flow control."),
+    Pin("uart_rts_n", "out", "0 while the instrument can take UART data."),
+    Pin("link_sck", "in", "SPI link: the host's clock, mode 0. It need not be related to `clk`."),
+    Pin("link_cs_n", "in", "SPI link: chip select, active low.", idle=1),
+    Pin("link_copi", "in", "SPI link: data from the host."),
+    Pin("link_cipo", "out", "SPI link: data to the host. Always driven."),
+    Pin("led_heartbeat", "out", "Blinks about once a second."),
+)
+
+# These addresses are the same in every instrument, so a host can use them before it knows the design.
+SEND_ADDRESS, CLEAR_ADDRESS = 0xF0, 0xF1
+
+_OWN = object()
+
+
+def borrowed(owner: type[Config], name: str, default: Any = _OWN) -> Any:
+    """Declare a setting with the text and limits, and unless given the default, that it has in a core."""
+    field = owner.__dataclass_fields__[name]
+    return dataclasses.field(default=field.default if default is _OWN else default, metadata=field.metadata)
+
+
+def adopted(
+    interface: Interface, base: int, prefix: str = "", leave: Collection[str] = ()
+) -> tuple[Register, ...]:
+    """A core's registers for an instrument's map, from address `base` up and with `prefix` on their names.
+
+    Mirrors are left out, since streams travel as packets.
+    """
+    return tuple(
+        dataclasses.replace(
+            register,
+            address=base + register.address,
+            field=dataclasses.replace(register.field, name=prefix + register.name),
+        )
+        for register in interface.registers
+        if register.mirror is None and register.name not in leave
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class InstrumentConfig(Config):
+    """A subclass's `check` calls `check_link`, and its `bench_settings` calls `slowest_bench`."""
+
+    register_port: str = setting(LINK_PORT, "The registers are reached by packets.", choices=(LINK_PORT,))
+    link: str = setting(
+        "uart",
+        "The link that the budget is made for, and that packets leave by until a command comes by the other.",
+        choices=LINKS,
+    )
+    baud: int | None = setting(
+        None, "The UART's rate. auto: the fastest usual one that `clock_hz` gives.", low=50, high=125_000_000
+    )
+    link_sck_hz: float | None = setting(
+        None,
+        "The host's SPI clock, for the budget. auto: the fastest of an FT2232H that `clock_hz` allows.",
+        low=1e3,
+        high=MAX_SCK_HZ,
+    )
+    fifo_bytes: int = setting(
+        2048, "The queue of packets for the host.", choices=tuple(1 << bits for bits in range(10, 18))
+    )
+    first_frame: int = setting(0, "The frame counter after reset.", low=0, high=2**COUNTER_BITS - 1)
+
+    @property
+    @abstractmethod
+    def design(self) -> str:
+        """The instrument's name in the catalogue and in `DESIGNS`."""
+
+    @abstractmethod
+    def inside(self) -> Interface:
+        """The instrument without its link: pins, registers below 0xF0, and the cores' clock counts."""
+
+    @abstractmethod
+    def sources(self) -> tuple[Source, ...]:
+        """The streams that become packets, the most urgent first. Their order is that of `send`'s bits."""
+
+    @abstractmethod
+    def facts(self) -> dict[str, Any]:
+        """For the identity: `channels`, `rate_hz` as [numerator, denominator], and any `uv_per_count`."""
+
+    @property
+    def sends_samples(self) -> bool:
+        """Whether there are `SAMPLES` packets."""
+        return False
+
+    @property
+    def played_channels(self) -> int:
+        """Samples in a `PLAY` packet, at most 128, or 0 if the host cannot play any."""
+        return 0
+
+    @property
+    def longest_packet_clocks(self) -> int:
+        """The longest that one packet keeps others waiting."""
+        return 2 * wire_bytes(max(len(self.identity()), *(s.payload_bytes for s in self.sources()), 0))
+
+    @property
+    def uart_baud(self) -> int:
+        return self.baud or next((baud for baud in BAUDS if self._gives(baud)), BAUDS[-1])
+
+    @property
+    def clocks_per_baud(self) -> int:
+        return round(self.clock_hz / self.uart_baud)
+
+    @property
+    def sck_hz(self) -> float:
+        return self.link_sck_hz or MAX_SCK_HZ / math.ceil(MAX_SCK_HZ / (SCK_PER_CLOCK * self.clock_hz))
+
+    @property
+    def byte_clocks(self) -> float:
+        """How long a byte takes on `link`."""
+        if self.link == "uart":
+            return link_budget.UART_BITS_PER_BYTE * self.clocks_per_baud
+        return 8 * self.clock_hz / self.sck_hz
+
+    @property
+    def link_bytes_per_s(self) -> float:
+        """What a budget may plan on."""
+        share = link_budget.UART_SHARE if self.link == "uart" else link_budget.SPI_SHARE
+        return share * self.clock_hz / self.byte_clocks
+
+    @property
+    def link_rams(self) -> int:
+        """iCE40 RAM blocks of the two queues and the identity."""
+        return (self.fifo_bytes + COMMAND_QUEUE_BYTES) // RAM_BYTES + -(-len(self.identity()) // RAM_BYTES)
+
+    def send_bits(self) -> dict[str, int]:
+        """The bit of the register `send`, as a mask, for `samples` and for each source."""
+        names = {source.name: 2 << place for place, source in enumerate(self.sources())}
+        return {"samples": 1, **names} if self.sends_samples else names
+
+    def identity(self) -> bytes:
+        """The payload of an `IDENTITY` packet: JSON, whose `settings` are those not at their defaults."""
+        fields = self.__dataclass_fields__
+        settings = {
+            name: int(value) if isinstance(value, float) and value.is_integer() else value
+            for name, value in self.settings().items()
+            if value != fields[name].default
+        }
+        told = {"design": self.design, "version": version("myogate"), "layout": self.fingerprint()}
+        return json.dumps({**told, **self.facts(), "settings": settings}, separators=(",", ":")).encode()
+
+    def fingerprint(self) -> int:
+        """Changes with anything in the register map or the records that a host could misread."""
+
+        def shapes(fields: Iterable[Field]) -> list[tuple[str, int, bool]]:
+            return [(field.name, field.bits, field.signed) for field in fields]
+
+        registers = [(r.address, r.access, *shapes([r.field])) for r in self._all_registers()]
+        records = [(source.kind, source.name, shapes(source.stream.fields)) for source in self.sources()]
+        return zlib.crc32(json.dumps([sorted(registers), records]).encode())
+
+    def interface(self) -> Interface:
+        inside = self.inside()
+        link_clocks = self.longest_packet_clocks + math.ceil(self.byte_clocks * (32 + self.fifo_bytes // 16))
+        return Interface(
+            clock_hz=self.clock_hz,
+            pins=(*inside.pins, *LINK_PINS),
+            registers=self._all_registers(),
+            register_port=LINK_PORT,
+            clocks_per_sample=inside.clocks_per_sample,
+            settle_clocks=inside.settle_clocks + link_clocks,
+        )
+
+    def check_link(self) -> None:
+        if not self._gives(self.uart_baud):
+            works = next((baud for baud in BAUDS if self._gives(baud)), int(self.clock_hz // CLOCKS_PER_BAUD))
+            raise InputError(
+                f"no division of {self.clock_hz:,.0f} Hz by {CLOCKS_PER_BAUD} or more gives "
+                f"{self.uart_baud:,} baud within {BAUD_TOLERANCE:.0%}: set baud={works}"
+            )
+        if self.sck_hz > SCK_PER_CLOCK * self.clock_hz:
+            raise InputError(
+                f"link_sck_hz is {spell(self.sck_hz)}, and can be at most {SCK_PER_CLOCK} times clock_hz: "
+                f"set link_sck_hz={spell(SCK_PER_CLOCK * self.clock_hz)}"
+            )
+        longest = min(self.fifo_bytes, 4 * RAM_BYTES) - link_budget.RESERVED_BYTES
+        if (length := wire_bytes(len(self.identity()))) > longest:
+            raise InputError(
+                f"the identity, which lists the settings, takes {length:,} bytes, and {longest:,} fit: use "
+                "shorter lists and labels" + (", or set fifo_bytes=2048" if self.fifo_bytes < 2048 else "")
+            )
+
+    def slowest_bench(self, clocks_hz: Iterable[float], **others: Any) -> dict[str, Any]:
+        """`others`, the first of these clocks that is legal with them, and the fastest UART that it gives."""
+        for clock_hz in clocks_hz:
+            baud = self.baud or int(clock_hz // CLOCKS_PER_BAUD)
+            settings = {**others, "clock_hz": float(clock_hz), "baud": baud}
+            try:
+                dataclasses.replace(self, **settings)
+            except InputError:
+                continue
+            return settings
+        return others
+
+    def _gives(self, baud: int) -> bool:
+        divider = round(self.clock_hz / baud)
+        return divider >= CLOCKS_PER_BAUD and abs(self.clock_hz / divider / baud - 1) <= BAUD_TOLERANCE
+
+    def _all_registers(self) -> tuple[Register, ...]:
+        bits = self.send_bits()
+        names = ", ".join(f"{mask} `{name}`" for name, mask in bits.items())
+        send = Field("send", 1 + len(self.sources()), f"Which packets are sent, as a sum: {names}.")
+        clear = Field("clear", 1, "Any write resets the cores, tables and counters. `rw` registers stay.")
+        play = Field("play", 1, "1: samples come from the host's `PLAY` packets, not from the converters.")
+        counts = (
+            Field("bad_commands", 8, "Packets from the host that were damaged or found no room. It wraps."),
+            Field("lost_packets", 16, "Packets other than samples that found the queue full. It wraps."),
+            Field("lost_frames", 32, "Packets of samples that found the queue full. It wraps."),
+        )[: 2 + self.sends_samples]
+        return (
+            *self.inside().registers,
+            Register(SEND_ADDRESS, "rw", send, sum(bits[s.name] for s in self.sources() if s.at_reset)),
+            Register(CLEAR_ADDRESS, "wo", clear),
+            *([Register(0xF2, "rw", play)] if self.played_channels else []),
+            *(Register(0xF4 + offset, "ro", field) for offset, field in enumerate(counts)),
+        )
