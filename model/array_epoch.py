@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myogate.model.array_sums import Sums
 from myogate.model.front_end import Counts
@@ -100,7 +102,9 @@ class _Estimator:
         for k, values in enumerate(sums.pairs):
             before, at, after = _around(values, lag, 1)
             top = at + _times(after - before + _times(after + before - 2 * at, u), u) // 2
-            self._pairs.append(_over(_over(top, self._amplitudes[k]) // ONE, self._amplitudes[k + 1]))
+            self._pairs.append(_over(top, self._amplitudes[k] * self._amplitudes[k + 1]))
+        backward = sums.pairs[:, 1:-1].argmax(axis=1) < self._layout.reach(1) - 1
+        self._opposed = backward.any() and not backward.all()
         thousandths = _times(sum(self._pairs), round(16_000 / len(self._pairs))) // 16
         self.correlation = min(max(thousandths, 0), 1000)
 
@@ -112,16 +116,16 @@ class _Estimator:
         if self.rms < config.silence_counts:
             raise _Refused(Reason.NO_DELAY if faint > config.silence_counts else Reason.SILENT)
         _refuse_if(peaks.min() < faint, Reason.DEAD_ELECTRODE)
-        _refuse_if(_clips(epoch.raw), Reason.CLIPPED)
         _refuse_if(epoch.mains_score > 0, Reason.MAINS)
-        unlike, frames = np.diff(epoch.filtered < 0).sum(axis=0), len(epoch.raw)
-        if unlike.max() > _share(frames, limits.UNLIKE_SHARE):
-            _refuse_if(np.ptp(unlike) > _share(frames, limits.UNLIKE_EXCESS), Reason.DEAD_ELECTRODE)
+        _refuse_if(_clips(epoch.raw, config.tie_shift), Reason.CLIPPED)
+        _refuse_if(_has_stray(epoch.filtered < 0), Reason.DEAD_ELECTRODE)
 
-        _refuse_if(min(self._amplitudes) < _share(max(self._amplitudes), limits.BALANCE), Reason.UNBALANCED)
-        _refuse_if(
-            _times(min(self._pairs), 1000) < min_correlation // 2 <= self.correlation, Reason.BROKEN_ROW
-        )
+        for one, other in pairwise(self._amplitudes):
+            _refuse_if(min(one, other) < _share(max(one, other), limits.BALANCE), Reason.UNBALANCED)
+        if self.correlation >= min_correlation // 2:
+            _refuse_if(
+                self._opposed or _times(min(self._pairs), 1000) < min_correlation // 2, Reason.BROKEN_ROW
+            )
         _refuse_if(self.correlation < min_correlation, Reason.WEAK_CORRELATION)
         _refuse_if(self._at_edge, Reason.LAG_AT_EDGE)
         _refuse_if(abs(self._delay) < config.delay(config.max_cv_m_s) // 2, Reason.NO_DELAY)
@@ -129,10 +133,9 @@ class _Estimator:
     def likeliest_delay(self) -> int:
         delay = lag = self._delay
         by_spacing = [delay]
+        self._check_reach(delay)
         for m in self._layout.spacings[1:]:
-            self._check_reach(delay)
-            lag, at_edge = _peak(self._by_spacing[m], _split(lag + delay)[0], self._layout.window)
-            _refuse_if(at_edge, Reason.INCONSISTENT)
+            lag, _ = _peak(self._by_spacing[m], _split(lag + delay)[0], self._layout.window)
             by_spacing.append(_over(lag, m * ONE))
             self._check_reach(by_spacing[-1])
             delay = (delay + by_spacing[-1]) // 2
@@ -169,15 +172,19 @@ class _Estimator:
         return _over(slope, bend) // unit
 
 
-def _clips(raw: Counts) -> bool:
+def _has_stray(negative: NDArray[np.bool_]) -> bool:
+    """Whether the signs of an electrode have nothing to do with the row's."""
+    frames = len(negative)
+    unlike, crossings = np.diff(negative).sum(axis=0), np.diff(negative, axis=0, prepend=False).sum(axis=0)
+    apart = unlike.max() > _share(unlike.sum(), 1 / len(unlike)) + _share(frames, limits.UNLIKE_EXCESS)
+    rough = crossings.max() > _share(crossings.sum(), limits.ROUGHNESS / len(crossings))
+    return bool(unlike.max() > _share(frames, limits.UNLIKE_SHARE) and (apart or rough))
+
+
+def _clips(raw: Counts, tie_shift: int) -> bool:
     both = np.stack([raw, -raw])
     gaps = np.maximum.accumulate(both, axis=1) - both
     step = int(gaps[gaps > 0].min(initial=1 << 23))
     ties = (both == both.max(axis=1, keepdims=True)).sum(axis=1).max(axis=0) - 1
-    for count, extent in zip(ties.tolist(), np.ptp(raw, axis=0).tolist(), strict=True):
-        if count > limits.FREE_TIES:
-            step = min(step, extent)
-            allowed = limits.FREE_TIES + (step << limits.TIE_SHIFT) // (extent + 1)
-            if min(count, (1 << limits.TIE_BITS) - 1) > allowed:
-                return True
-    return False
+    excess = np.clip(ties, limits.FREE_TIES, (1 << limits.TIE_BITS) - 1) - limits.FREE_TIES
+    return bool((excess**2 * np.ptp(raw, axis=0) // 512 > (step << tie_shift) // 512).any())

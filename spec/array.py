@@ -18,6 +18,8 @@ LEAST_MM_KHZ = 10
 """Below this spacing times rate, a fast wave's delay is too small a part of a sample."""
 
 EPOCH_MODES = ("fixed", "burst", "trigger")
+TRIGGER_CLOCKS = 2
+"""How long the pin `trigger` takes through its synchroniser."""
 
 ESTIMATE = Stream(
     "estimate",
@@ -108,6 +110,11 @@ class ArrayConfig(FrontEndConfig):
     @property
     def envelope_shift(self) -> int:
         return round(math.log2(array_limits.ENVELOPE_S * self.rate_hz))
+
+    @property
+    def tie_shift(self) -> int:
+        """`array_limits.TIE_SHIFT` at this rate: a peak's width in samples grows with it."""
+        return array_limits.TIE_SHIFT + min(max(round(2 * math.log2(self.rate_hz / 2000)), 0), 4)
 
     @cached_property
     def layout(self) -> Layout:

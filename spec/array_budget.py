@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from myogate.spec.array_layout import NEWTON_STEPS, PRODUCT_BITS, SUM_BITS, Layout
+from myogate.spec.array_layout import NEWTON_STEPS, ONE, PRODUCT_BITS, SUM_BITS, Layout
 from myogate.spec.bandpass import SAMPLE_BITS
 from myogate.spec.bandpass_steps import WORDS
 
@@ -13,10 +13,13 @@ if TYPE_CHECKING:
 
 ROW_WORDS = 10
 ELECTRODE_WORDS = 5
-_SHARED_WORDS = 76
+_SHARED_WORDS = 60
 
 _HALVINGS = SAMPLE_BITS + 5 - PRODUCT_BITS
 """The most often that an epoch's scale can be halved."""
+
+# The machine's clocks for a division whose quotient is below 1, for each further bit, and for a root.
+_DIVISION, _DIVISION_BIT, _ROOT = 560, 54, 640
 
 
 @dataclass(frozen=True)
@@ -28,11 +31,24 @@ class Budget:
 
 
 def budget(layout: Layout, bandpass_clocks: int, epochs: str) -> Budget:
-    signals = layout.signals
-    program = 200 + (signals + 2) * max(200, bandpass_clocks + 10)
-    frame = max(program, layout.products + signals + 40)
+    signals, pairs = layout.signals, layout.signals - 1
+    electrode = max(150, bandpass_clocks + 10)
+    program = 100 * signals + (signals + 2) * electrode + {"fixed": 160, "trigger": 190, "burst": 320}[epochs]
+    frame = max(program, layout.products + signals + 60)
+
     ranging = (_HALVINGS + 1) * (layout.words + 80) + 30 * signals
-    return Budget(frame, ranging + 10000 + 6000 * signals + NEWTON_STEPS)
+    if epochs == "trigger":  # A bouncing switch can begin an epoch in every second frame.
+        frame += ranging // 2
+
+    lags, one_sum, all_pairs = layout.pair_words, 68, 46 + 22 * pairs
+    delay = _DIVISION + _DIVISION_BIT * (layout.longest_delay // ONE + layout.window).bit_length()
+    rms = _DIVISION + 15 * _DIVISION_BIT + _ROOT + 320
+    neighbours = lags * all_pairs + _DIVISION + 200
+    each_pair = _ROOT + _DIVISION + (lags + 3) * one_sum + 420
+    each_spacing = (2 * layout.window + 3) * one_sum + _DIVISION + delay + 280
+    newton = 7 * all_pairs + 1100 * pairs + _DIVISION + 100
+    estimate = rms + neighbours + _ROOT + pairs * each_pair + 350 * (signals + 2) + (pairs - 1) * each_spacing
+    return Budget(frame, ranging + estimate + NEWTON_STEPS * newton + _DIVISION + 600)
 
 
 def start_clocks(config: "ArrayConfig") -> int:
@@ -49,8 +65,8 @@ def ram_blocks(config: "ArrayConfig") -> int:
         (WORDS * config.places, config.cascade.state_bits),
         (config.arrays * config.layout.words, PRODUCT_BITS),
         (config.arrays * config.layout.words, SUM_BITS),
-        (_power_of_two(records + _SHARED_WORDS + config.signals), 32),
-        (1024, 16),
+        (records + _SHARED_WORDS + config.signals, 32),
+        (1024 if config.epochs == "fixed" else 1280, 16),
     )
     return sum(
         min(math.ceil(depth / (256 << n)) * math.ceil(bits / (16 >> n)) for n in range(4))

@@ -54,7 +54,7 @@ class Layout:
 
     def reach(self, spacing: int) -> int:
         """The largest lag, of either sign, that is kept for a spacing."""
-        return (spacing * self.longest_delay + ONE // 2) // ONE + max(STENCIL, self.window)
+        return (spacing * (self.longest_delay + 1) + ONE // 2) // ONE + max(STENCIL, self.window)
 
     @property
     def pair_words(self) -> int:

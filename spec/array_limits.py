@@ -5,16 +5,19 @@ DEAD_SHIFT = 3
 differ by a factor of 2 or 3."""
 
 UNLIKE_SHARE = 0.375
-UNLIKE_EXCESS = 0.25
-"""An electrode is also dead if its sign differs from its neighbour's this often, and this much more often
-than in the row's closest pair. An unrelated signal differs half of the time; live neighbours share what
-does not travel."""
+UNLIKE_EXCESS = 0.2
+ROUGHNESS = 1.4
+"""Unrelated signals differ in sign half of the time. Where neighbours differ in more than `UNLIKE_SHARE` of
+the samples, an electrode is dead on either of two grounds. That share is `UNLIKE_EXCESS` above the row's
+mean, as live neighbours have in common what does not travel. Or one electrode crosses zero `ROUGHNESS`
+times as often as the mean, as wide-band noise crosses twice as often as EMG."""
 
 TIE_BITS = 7
-FREE_TIES = 2
-TIE_SHIFT = 8
-"""An electrode clips if more than `FREE_TIES` further samples equal its extreme, and one more for each
-1/256 of its range that a step of the data spans. A smooth peak repeats a value only where steps are coarse."""
+FREE_TIES = 1
+TIE_SHIFT = 11
+"""An electrode clips if more samples repeat its extreme than `FREE_TIES`, plus the square root of
+`2 ** TIE_SHIFT * step / range` at 2 kHz. For so many samples a 28 Hz sine, about the broadest peak in the
+band, stays within one step of the data from its top."""
 
 MAINS_PERIOD_S = 0.1
 MAINS_LOOKS = 32
@@ -23,10 +26,10 @@ MAINS_PENALTY = 2
 those 100 ms before. It is mains if matches outnumber misses 2 to 1: a correlation of 0.5 for Gaussian signals."""
 
 BALANCE = 0.4
-"""The weakest signal's RMS must be this share of the strongest's. The likelihood assumes equal signals."""
+"""A signal's RMS must be this share of its neighbour's. Along a row the level changes, but gradually."""
 
-DEPARTURE = 0.12
-"""The most that one spacing's delay may differ from the result: a muscle's fibres differ by about 10 %."""
+DEPARTURE = 0.25
+"""The most that one spacing's delay may differ from the result. A muscle's units differ by as much."""
 
 SEARCH_S = 0.0015
 """How far from the expected lag a wider spacing's peak is sought: under half a period at 300 Hz."""

@@ -15,7 +15,7 @@ from myogate.spec.array_limits import TIE_BITS
 from myogate.spec.reasons import Reason
 
 _FROM_FRONT_END = ("sample", "filtered", "fresh", "extra_frames", "trigger")
-_RESULTS = ("first_sample", "length", "reason", "cv_mm_s", "direction", "correlation", "rms")
+_RESULTS = ("reason", "first_sample", "length", "cv_mm_s", "direction", "correlation", "rms")
 
 
 class Array(Core):

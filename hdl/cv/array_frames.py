@@ -1,24 +1,21 @@
-"""The program of `array`, first half: what is done with every frame.
+"""The program of `array`: what is done with every frame.
 
 It takes the double differences, scales them to 8 bits for the correlator, keeps the counts by which the
 epoch will be judged, and decides where epochs begin and end.
 """
 
-from collections.abc import Callable
-
-from myogate.hdl.cv.array_epoch import define_estimate
-from myogate.hdl.cv.array_state import ELECTRODE_FIELDS, State
+from myogate.hdl.cv.array_epoch import EpochProgram
+from myogate.hdl.cv.array_state import ELECTRODE_FIELDS, FAR, UNLIKE, State
 from myogate.hdl.machine.arithmetic import at_least
-from myogate.hdl.machine.assembler import Label, Names
-from myogate.hdl.machine.expressions import Condition, Expression, Operand, Word
+from myogate.hdl.machine.expressions import Condition, Expression, Variable, Word
 from myogate.hdl.machine.instructions import Mode, Program
+from myogate.hdl.machine.linker import Label
 from myogate.spec import array_limits as limits
 from myogate.spec.array import ArrayConfig
 from myogate.spec.array_layout import PRODUCT_BITS, SUM_GUARD_BITS
 
 _LARGEST = (1 << PRODUCT_BITS - 1) - 1
 _MOST_TIES = (1 << limits.TIE_BITS) - 1
-_FAR = 1 << 30
 
 
 def array_program(config: ArrayConfig) -> Program:
@@ -26,168 +23,171 @@ def array_program(config: ArrayConfig) -> Program:
 
 
 class _FrameProgram(State):
+    def __init__(self, config: ArrayConfig) -> None:
+        super().__init__(config)
+        self.frame = self.p.variables()
+        self.estimate = self.p.routine(EpochProgram(self).estimate)
+        self.halve_scale = self.p.routine(self._halve_scale)
+
     def assemble(self) -> Program:
-        p = self.p
-        estimate = define_estimate(self)
-        self._halve_scale = p.routine(self._halve)
+        p, frame = self.p, self.frame
         with p.For(0, self.words, pointer=Mode.INNER):
             p.assign(Word(Mode.INNER, 0), 0)
-        with p.variables() as frame:
-            frame.next_sample = frame.head = 0
-            frame.mains_phase = -self.config.frames(limits.MAINS_PERIOD_S)
-            frame.looks = 1 - limits.MAINS_LOOKS
-            forever = p.mark(Label())
-            frame.sample = frame.next_sample
-            frame.next_sample += p.ports.extra_frames + 1
-            frame.head -= 1
-            self._time_looks(frame)
-            with self.each_array():
-                self._array_frame(frame, estimate)
-            p.jump(forever)
+        frame.next_sample = frame.head = 0
+        frame.mains_phase = -self.config.frames(limits.MAINS_PERIOD_S)
+        frame.looks = -limits.MAINS_LOOKS
+
+        forever = p.mark(Label())
+        frame.sample = frame.next_sample
+        frame.next_sample += p.ports.extra_frames + 1
+        frame.head -= 1
+        self._time_looks()
+        with self.each_array():
+            self._array_frame()
+        p.jump(forever)
         return p.link()
 
-    def _time_looks(self, frame: Names) -> None:
-        """`mains_phase` is not negative in the frames whose signs are compared with those 100 ms before."""
-        p = self.p
+    def _time_looks(self) -> None:
+        """A frame is looked at for mains if `mains_phase` is not negative, and `looks` is 0 after 100 ms."""
+        p, frame = self.p, self.frame
         with p.If(frame.mains_phase >= 0):
             frame.mains_phase -= self.config.frames(limits.MAINS_PERIOD_S)
-            with p.If(frame.looks < 1):
+            with p.If(frame.looks < 0):
                 frame.looks += 1
         frame.mains_phase += limits.MAINS_LOOKS
 
-    def _array_frame(self, frame: Names, estimate: Callable[[Operand], Expression]) -> None:
-        p, row, config = self.p, self.row, self.config
-        with p.variables() as v:
-            if config.epochs != "fixed":
-                v.wanted = p.ports.trigger if config.epochs == "trigger" else row.hold
-                with p.If(v.wanted < 1):
-                    with p.If(row.frames >= config.shortest_frames):
-                        p.run(estimate(frame.sample))
-                    row.frames = 0
-
-            def in_epoch(work: Callable[[], None]) -> None:
-                if config.epochs == "fixed":
-                    return work()
-                with p.If(v.wanted > 0):
-                    work()
-
-            row.restarted += p.ports.fresh
-            with p.If(row.frames < 1):
-                in_epoch(lambda: self._begin_epoch(frame))
-
-            p.ports.cursor = frame.head
-            v.previous = v.slope = v.activity = 0
-            v.third = self.first_electrode + 2 * len(ELECTRODE_FIELDS)
-            with self.each_electrode() as address:
-                v.raw = p.ports.sample
-                v.filtered = p.ports.filtered
-                self._watch_electrode(v.raw, v.filtered, v.previous)
-                v.last_slope = v.slope
-                v.slope = v.filtered - v.previous
-                v.previous = v.filtered
-                with p.If(address >= v.third):
-                    v.signal = v.slope - v.last_slope
-                    in_epoch(lambda: self._push(v.signal))
-                    if config.mains_test:
-                        self._look_for_mains(frame, v.signal)
-                    if config.epochs == "burst":
-                        v.activity += abs(v.signal)
-
-            if config.epochs == "burst":
-                self._follow_burst(frame, v.activity)
-            in_epoch(lambda: self._correlate(frame))
-            with p.If(row.frames >= config.epoch_frames):
-                p.run(estimate(frame.next_sample))
+    def _array_frame(self) -> None:
+        p, row, frame, config = self.p, self.row, self.frame, self.config
+        v = p.variables()
+        in_epoch: list[Condition] = []
+        if config.epochs != "fixed":
+            v.wanted = (p.ports.trigger if config.epochs == "trigger" else row.hold) - 1
+            in_epoch = [v.wanted >= 0]
+            with p.If(v.wanted < 0):
+                with p.If(row.frames >= config.shortest_frames):
+                    p.run(self.estimate(frame.sample))
                 row.frames = 0
 
-    def _begin_epoch(self, frame: Names) -> None:
+        row.restarted -= p.ports.fresh
+        with p.If(row.frames < 1, *in_epoch):
+            self._begin_epoch()
+
+        p.ports.cursor = frame.head
+        v.previous = v.slope = v.activity = 0
+        v.third = self.first_electrode + 2 * len(ELECTRODE_FIELDS)
+        with self.each_electrode() as address:
+            v.raw = p.ports.sample
+            v.filtered = p.ports.filtered
+            self._watch_electrode(v.raw, v.filtered, v.previous)
+            v.signal = v.filtered - v.previous - v.slope
+            v.slope += v.signal
+            v.previous = v.filtered
+            with p.If(address >= v.third):
+                with p.If(*in_epoch):
+                    self._push(v.signal)
+                if config.mains_test:
+                    self._look_for_mains(v.signal)
+                if config.epochs == "burst":
+                    v.activity += abs(v.signal)
+
+        if config.epochs == "burst":
+            self._follow_burst(v.activity)
+        with p.If(*in_epoch):
+            self._correlate()
+            row.frames += 1
+            with p.If(row.frames >= config.epoch_frames):
+                p.run(self.estimate(frame.next_sample))
+                row.frames = 0
+
+    def _begin_epoch(self) -> None:
         row, electrode = self.row, self.electrode
         self.p.signal("clear")
-        row.first_sample = frame.sample
+        row.first_sample = self.frame.sample
         row.shift = row.half = row.mains_score = row.restarted = 0
-        row.step = _FAR
+        row.step = FAR
         with self.each_electrode():
-            electrode.lowest = -_FAR
+            electrode.lowest = -FAR
             electrode.highest = electrode.lowest - 1
-            electrode.peak = electrode.unlike = 0
+            electrode.peak = electrode.changes = 0
 
-    def _watch_electrode(self, raw: Word, filtered: Word, previous: Word) -> None:
+    def _watch_electrode(self, raw: Variable, filtered: Variable, previous: Variable) -> None:
         p, electrode = self.p, self.electrode
+        at_least(p, electrode.peak, filtered)
+        self._if_signs_differ(filtered, previous, electrode.changes, UNLIKE)
+        # After an odd number of crossings, the last sign was negative.
+        self._if_signs_differ(-(electrode.changes & 1), filtered, electrode.changes, 1)
         self._track_extreme(electrode.highest, raw, electrode.highest - raw)
         self._track_extreme(electrode.lowest, -raw, electrode.lowest + raw)
-        at_least(p, electrode.peak, filtered)
-        self._if_signs_differ(filtered < 0, previous < 0, electrode.unlike, 1)
 
-    def _track_extreme(self, extreme: Word, value: Expression, gap: Expression) -> None:
+    def _track_extreme(self, extreme: Word, value: Expression, shortfall: Expression) -> None:
         p, row = self.p, self.row
-        with p.variables() as v:
-            v.gap = gap
-            with p.If(v.gap < 0):
-                p.assign(extreme, value)
-            with p.Else(), p.If(v.gap < row.step):
-                with p.If(v.gap < _MOST_TIES):
-                    p.assign(extreme, extreme + 1)
-                with p.If(v.gap > _MOST_TIES):
-                    row.step = v.gap
+        gap = p.keep(shortfall)
+        done, beyond = Label(), Label()
+        p.jump(beyond, when=gap < 0)
+        p.jump(done, when=gap >= row.step)
+        with p.If(gap > _MOST_TIES):
+            row.step = gap
+        with p.If(gap < _MOST_TIES):
+            p.assign(extreme, extreme + 1)
+        p.jump(done)
+        p.mark(beyond)
+        p.assign(extreme, value)
+        p.mark(done)
 
-    def _if_signs_differ(self, first: Condition, second: Condition, count: Word, amount: int) -> None:
+    def _if_signs_differ(self, first: Expression, second: Expression, count: Word, amount: int) -> None:
         p = self.p
-        differ, end = Label(), Label()
-        with p.If(first):
-            p.jump(end, when=second)
+        differ, same = Label(), Label()
+        with p.If(first < 0):
+            p.jump(same, when=second < 0)
             p.jump(differ)
-        p.jump(end, when=~second)
+        p.jump(same, when=second >= 0)
         p.mark(differ)
         p.assign(count, count + amount)
-        p.mark(end)
+        p.mark(same)
 
-    def _look_for_mains(self, frame: Names, signal: Word) -> None:
+    def _look_for_mains(self, signal: Variable) -> None:
         p, row, electrode = self.p, self.row, self.electrode
-        with p.If(frame.mains_phase >= 0):
-            with p.If(frame.looks > 0):
+        with p.If(self.frame.mains_phase >= 0):
+            with p.If(self.frame.looks >= 0):
                 row.mains_score += 1
-                self._if_signs_differ(
-                    signal < 0, electrode.signs < 0, row.mains_score, -1 - limits.MAINS_PENALTY
-                )
+                self._if_signs_differ(signal, electrode.signs, row.mains_score, -1 - limits.MAINS_PENALTY)
             electrode.signs += electrode.signs
             with p.If(signal < 0):
                 electrode.signs += 1
 
-    def _push(self, signal: Word) -> None:
+    def _push(self, signal: Variable) -> None:
         """Each epoch starts at the finest scale, and halves it whenever a sample would not fit."""
         p, row = self.p, self.row
-        with p.variables() as v:
-            again = p.mark(Label())
-            v.scaled = signal + row.half >> row.shift
-            with p.If(abs(v.scaled) > _LARGEST):
-                p.run(self._halve_scale())
-                p.jump(again)
-            p.ports.push = v.scaled
+        again = p.mark(Label())
+        scaled = p.keep(signal + row.half >> row.shift)
+        with p.If(abs(scaled) > _LARGEST):
+            p.run(self.halve_scale())
+            p.jump(again)
+        p.ports.push = scaled
 
-    def _halve(self, v: Names) -> None:
+    def _halve_scale(self) -> None:
         p, row = self.p, self.row
         p.signal("halve")
         row.shift += 1
         row.half += row.half
         at_least(p, row.half, 1)
 
-    def _correlate(self, frame: Names) -> None:
+    def _correlate(self) -> None:
         p, layout = self.p, self.config.layout
         p.ports.sum_address = layout.total_energy
         with p.If(p.ports.sum > layout.energy_limit << SUM_GUARD_BITS):
-            p.run(self._halve_scale())
-        p.ports.correlate = frame.head
-        self.row.frames += 1
+            p.run(self.halve_scale())
+        p.ports.correlate = self.frame.head
 
-    def _follow_burst(self, frame: Names, activity: Word) -> None:
+    def _follow_burst(self, activity: Variable) -> None:
         """`hold` is positive while the next frame belongs to a burst."""
         p, row, config = self.p, self.row, self.config
+        with p.If(self.frame.mains_phase >= 0):
+            row.peak = row.peak - (row.peak >> limits.BURST_MEMORY_SHIFT) - 1
         row.envelope += activity - row.envelope >> config.envelope_shift
-        with p.If(frame.mains_phase >= 0):
-            row.peak -= (row.peak >> limits.BURST_MEMORY_SHIFT) + 1
         at_least(p, row.peak, row.envelope)
         with p.If(row.hold > 0):
             row.hold -= 1
-        with p.If(row.envelope > row.peak >> limits.BURST_SHIFT):
-            with p.If(row.envelope * (1 / config.signals) > p.ports.burst_floor):
-                row.hold = config.frames(limits.BURST_HOLD_S)
+        above_floor = row.envelope * (1 / config.signals) > p.ports.burst_floor
+        with p.If(row.envelope > row.peak >> limits.BURST_SHIFT, above_floor):
+            row.hold = config.frames(limits.BURST_HOLD_S)

@@ -1,22 +1,29 @@
-"""What the two halves of the program of `array` share: its records, and the walk along a row."""
+"""What the parts of the program of `array` share: its records, and the walk along them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from myogate.hdl.machine.assembler import Assembler
-from myogate.hdl.machine.expressions import Word
+from myogate.hdl.machine.expressions import Variable
 from myogate.hdl.machine.instructions import Mode
 from myogate.spec.array import ArrayConfig
+
+FAR = 1 << 30
+"""Beyond any value that is compared."""
 
 EPOCH_FIELDS = ("frames", "first_sample", "shift", "half", "step", "mains_score", "restarted")
 BURST_FIELDS = ("envelope", "peak", "hold")
 """An array's record. `shift` scales its signals to 8 bits, with `half` for rounding. `step` is the smallest
-gap seen between two values of its input."""
+gap seen between an input and its extreme so far."""
 
-ELECTRODE_FIELDS = ("highest", "lowest", "peak", "unlike", "signs")
+ELECTRODE_FIELDS = ("highest", "lowest", "peak", "changes", "signs")
 """An electrode's record. `highest` is its highest input, above bits that count the samples equal to it, and
-`lowest` is the same for the negated input. `unlike` counts the frames in which its filtered sign differed
-from the electrode's before it. `signs` are the last 32 of the signal that ends at this electrode."""
+`lowest` is the same for the negated input. `changes` counts how often its filtered sign differed from its
+own last one and, in units of `UNLIKE`, from its predecessor's. `signs` are the last 32 looked at for mains,
+of the signal that ends at this electrode."""
+
+UNLIKE_SHIFT = 15
+UNLIKE = 1 << UNLIKE_SHIFT
 
 
 class State:
@@ -25,28 +32,27 @@ class State:
     def __init__(self, config: ArrayConfig) -> None:
         self.config = config
         fields = EPOCH_FIELDS + (BURST_FIELDS if config.epochs == "burst" else ())
-        self.electrodes_offset = len(fields)
-        self.row_words = len(fields) + config.electrodes * len(ELECTRODE_FIELDS)
-        self.words = config.arrays * self.row_words
+        self._electrodes_offset = len(fields)
+        self._row_words = len(fields) + config.electrodes * len(ELECTRODE_FIELDS)
+        self.words = config.arrays * self._row_words
         self.p = Assembler(reserved=self.words)
         self.row = self.p.record(Mode.OUTER, fields)
         self.electrode = self.p.record(Mode.INNER, ELECTRODE_FIELDS)
-        self.first_electrode, self.end_of_row = (Word(Mode.DIRECT, self.p.table([0])) for _ in range(2))
+        self.first_electrode, self._end_of_row = Variable(), Variable()
 
     @contextmanager
     def each_array(self) -> Iterator[None]:
         p = self.p
-        with p.variables() as v:
-            v.array = 0
-            with p.For(0, self.words, self.row_words, Mode.OUTER) as address:
-                p.assign(self.first_electrode, address + self.electrodes_offset)
-                p.assign(self.end_of_row, address + self.row_words)
-                p.ports.array = v.array
-                v.array += 1
-                yield
+        array = p.keep(0)
+        with p.For(0, self.words, self._row_words, Mode.OUTER) as address:
+            p.assign(self.first_electrode, address + self._electrodes_offset)
+            p.assign(self._end_of_row, address + self._row_words)
+            p.ports.array = array
+            p.assign(array, array + 1)
+            yield
 
     @contextmanager
-    def each_electrode(self) -> Iterator[Word]:
+    def each_electrode(self) -> Iterator[Variable]:
         """Yields the address of the electrode's record."""
-        with self.p.For(self.first_electrode, self.end_of_row, len(ELECTRODE_FIELDS), Mode.INNER) as address:
+        with self.p.For(self.first_electrode, self._end_of_row, len(ELECTRODE_FIELDS), Mode.INNER) as address:
             yield address

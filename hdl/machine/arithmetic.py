@@ -2,26 +2,28 @@
 
 from collections.abc import Callable
 
-from myogate.hdl.machine.assembler import Assembler, Names
-from myogate.hdl.machine.expressions import Expression, Operand, Word
-from myogate.hdl.machine.instructions import FRACTION_BITS
+from myogate.hdl.machine.assembler import Assembler
+from myogate.hdl.machine.expressions import Constant, Expression, Operand, Stored, Variable
+from myogate.hdl.machine.instructions import FRACTION_BITS, ONE
 
 
 def define_division(p: Assembler) -> None:
     """Give `a / b` its meaning, for `|a|` and `b` below 2 ** 30. It takes about 30 clocks per bit."""
 
     @p.routine
-    def divide(v: Names, dividend: Word, divisor: Word) -> Expression:
-        v.rest = abs(dividend)
+    def divide(dividend: Variable, divisor: Variable) -> Expression:
+        v = p.variables()
         v.quotient = v.place = 0
+        v.rest = abs(dividend)
         with p.While(v.rest >= divisor):
             p.assign(divisor, divisor + divisor)
             v.place -= 1
         with p.For(v.place, FRACTION_BITS):
             v.quotient += v.quotient
             v.rest += v.rest
-            with p.If(v.rest >= divisor):
-                v.rest -= divisor
+            v.left = v.rest - divisor
+            with p.If(v.left >= 0):
+                v.rest = v.left
                 v.quotient += 1
         with p.If(dividend < 0):
             v.quotient = -v.quotient
@@ -29,30 +31,36 @@ def define_division(p: Assembler) -> None:
 
 
 def define_root(p: Assembler) -> Callable[[Operand], Expression]:
-    """Return `root(x)`: the whole square root of a word that is not negative, rounded down."""
+    """Return `root(x)`: the whole square root, rounded down, of a word that is not negative."""
 
-    def root(v: Names, rest: Word) -> Expression:
+    def root(rest: Variable) -> Expression:
+        v = p.variables()
         v.root = 0
         v.bit = 1 << 30
         with p.While(v.bit > 0):
             v.left = rest - v.root - v.bit
-            v.root >>= 1
             with p.If(v.left >= 0):
                 p.assign(rest, v.left)
-                v.root += v.bit
+                v.root = v.root + v.bit + v.bit
+            v.root >>= 1
             v.bit >>= 2
         return v.root
 
     return p.routine(root)
 
 
-def at_least(p: Assembler, word: Word, bound: Operand) -> None:
+def fixed(whole: Expression) -> Expression:
+    """A whole number of 16 bits as a fraction: `whole * ONE`. So `fixed(a) * b` is their exact product."""
+    return Constant(ONE * ONE) * whole
+
+
+def at_least(p: Assembler, word: Stored, bound: Operand) -> None:
     """`word = max(word, bound)`."""
-    with p.If(word < bound):
+    with p.If(word <= bound):
         p.assign(word, bound)
 
 
-def at_most(p: Assembler, word: Word, bound: Operand) -> None:
+def at_most(p: Assembler, word: Stored, bound: Operand) -> None:
     """`word = min(word, bound)`."""
     with p.If(word > bound):
         p.assign(word, bound)

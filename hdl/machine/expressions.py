@@ -64,12 +64,19 @@ class Constant(Expression):
     value: int
 
 
+class Variable(Expression):
+    """A word of the data RAM, wherever the linker puts it."""
+
+
 @dataclass(frozen=True)
 class Word(Expression):
-    """A word of the data RAM."""
+    """A word of the data RAM at an offset from a pointer."""
 
     mode: Mode
     address: int
+
+
+Stored = Variable | Word
 
 
 @dataclass(frozen=True)
@@ -117,10 +124,11 @@ def cast(value: Any) -> Expression:
     return Constant(round(value * ONE) if isinstance(value, float) else int(value))
 
 
-def makes_call(expression: Expression) -> bool:
+def calls(expression: Expression) -> bool:
+    """Whether working it out calls a routine."""
     match expression:
         case Binary(_, first, second):
-            return makes_call(first) or makes_call(second)
+            return calls(first) or calls(second)
         case Magnitude(of):
-            return makes_call(of)
+            return calls(of)
     return isinstance(expression, Call)

@@ -22,18 +22,22 @@ class Op(IntEnum):
     LOAD = 0  # a = x
     ADD = 1  # a += x
     SUBTRACT = 2  # a -= x
-    MASK = 3  # a &= x, for x below 2 ** MASK_BITS
+    MASK = 3  # a &= x, for x from 0 below 2 ** MASK_BITS
     SCALE = 4  # a = floor(x * a / ONE), for -ONE <= a < ONE
-    SHIFT = 5  # a >>= x, for x below 32
+    SHIFT = 5  # a >>= x, for x from 0 below 32
     STORE = 6  # x = a
-    RETURN = 7  # go to x >> HIGH_SHIFT
+    POINT = 7  # the pointer of this mode = a
     LOAD_HIGH = 8  # a = n << HIGH_SHIFT, with n signed
-    READ = 9  # a = input port n
-    WRITE = 10  # output port n = a
-    POINT = 11  # the pointer of this mode = a
-    JUMP = 12  # go to n
-    JUMP_IF_NEGATIVE = 13
-    JUMP_UNLESS_NEGATIVE = 14
+    NEGATE = 9  # a = -a, or with n = 1, abs(a)
+    READ = 10  # a = input port n
+    WRITE = 11  # output port n = a
+    JUMP_IF_NEGATIVE = 12  # go to n
+    JUMP_UNLESS_NEGATIVE = 13
+    JUMP = 14  # go to n, or with n = RETURN, to after the latest call
+    CALL = 15
+
+
+RETURN = 1 << NUMBER_BITS - 1
 
 
 class Mode(IntEnum):
@@ -53,3 +57,4 @@ class Program:
     data: tuple[int, ...]
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
+    call_depth: int

@@ -12,6 +12,7 @@ from myogate.hdl.machine.instructions import (
     MASK_BITS,
     NUMBER_BITS,
     OPERAND_BITS,
+    RETURN,
     WORD_BITS,
     Mode,
     Op,
@@ -69,6 +70,7 @@ class Machine(wiring.Component):
         operand = Signal(signed(WORD_BITS))
         chosen = Mux(from_word, read.data, 0) | Mux(from_constant, instruction.operand, 0)
         chosen |= Mux(doing.LOAD_HIGH, number.as_signed() << HIGH_SHIFT, 0)
+        chosen |= Mux(doing.NEGATE, accumulator, 0)
         for name in program.inputs:
             chosen |= Mux(self.reading[name], self.inputs[name], 0)
         m.d.comb += operand.eq(chosen)
@@ -78,10 +80,11 @@ class Machine(wiring.Component):
         pending, negate, carry, halve, silent, clear = (
             Signal(name=name) for name in ("pending", "negate", "carry", "halve", "silent", "clear")
         )
+        invert = negate | doing.NEGATE & (accumulator[-1] | ~number[0])
         kept = Cat(Mux(doing.MASK, accumulator[:MASK_BITS], -1)[:MASK_BITS], *[1] * (WORD_BITS - MASK_BITS))
         m.d.sync += [
-            addend.eq(Mux(silent, 0, (operand ^ negate.replicate(WORD_BITS)) & kept)),
-            carry.eq(negate & ~silent),
+            addend.eq(Mux(silent, 0, (operand ^ invert.replicate(WORD_BITS)) & kept)),
+            carry.eq(invert & ~silent),
             pending.eq(0),
             halve.eq(0),
         ]
@@ -90,9 +93,13 @@ class Machine(wiring.Component):
             m.d.sync += accumulator.eq(Mux(clear, 0, Mux(halve, total[1:], total)))
 
         counter = Signal.like(fetch.addr)
-        taken = doing.JUMP | Mux(accumulator[-1], doing.JUMP_IF_NEGATIVE, doing.JUMP_UNLESS_NEGATIVE)
+        returning = doing.JUMP & (number & RETURN).any()
+        back = self._call_stack(m, counter, fetch.en & doing.CALL, fetch.en & returning)
+        taken = (
+            doing.JUMP | doing.CALL | Mux(accumulator[-1], doing.JUMP_IF_NEGATIVE, doing.JUMP_UNLESS_NEGATIVE)
+        )
         m.d.comb += [
-            fetch.addr.eq(Mux(doing.RETURN, read.data[HIGH_SHIFT:], Mux(taken, number, counter))),
+            fetch.addr.eq(Mux(returning, back, Mux(taken, number, counter))),
             fetch.en.eq(0),
         ]
 
@@ -107,7 +114,9 @@ class Machine(wiring.Component):
                     from_word.eq(has_operand & (instruction.mode != Mode.CONSTANT)),
                     from_constant.eq(has_operand & (instruction.mode == Mode.CONSTANT)),
                     negate.eq(instruction.op == Op.SUBTRACT),
-                    clear.eq(instruction.op.matches(Op.LOAD, Op.LOAD_HIGH, Op.READ, Op.MASK, Op.SCALE)),
+                    clear.eq(
+                        instruction.op.matches(Op.LOAD, Op.LOAD_HIGH, Op.READ, Op.MASK, Op.SCALE, Op.NEGATE)
+                    ),
                 ]
                 m.next = "ACT"
 
@@ -127,7 +136,9 @@ class Machine(wiring.Component):
                 with m.Elif(~self.wait):
                     m.d.comb += fetch.en.eq(1)
                     m.d.sync += [counter.eq(fetch.addr), self.reading.eq(0), self.writing.eq(0)]
-                    m.d.sync += pending.eq(from_word | from_constant | doing.LOAD_HIGH | doing.READ)
+                    m.d.sync += pending.eq(
+                        from_word | from_constant | doing.LOAD_HIGH | doing.READ | doing.NEGATE
+                    )
                     m.next = "DECODE"
 
             with m.State("REPEAT"):
@@ -145,6 +156,15 @@ class Machine(wiring.Component):
                     m.next = "DECODE"
         return m
 
+    def _call_stack(self, m: Module, address: Signal, push: Value, pop: Value) -> Signal:
+        """Returns the address on top."""
+        stack = [Signal.like(address, name=f"return_{n}") for n in range(max(1, self._program.call_depth))]
+        with m.If(push):
+            m.d.sync += Cat(stack).eq(Cat(address, *stack[:-1]))
+        with m.Elif(pop):
+            m.d.sync += Cat(stack[:-1]).eq(Cat(stack[1:]))
+        return stack[0]
+
     def _decode(self, m: Module, doing: data.View, op: Value, number: Value) -> None:
         m.d.sync += [doing[known.name].eq(op == known) for known in Op]
         for strobes, names, using in (
@@ -158,5 +178,4 @@ class Machine(wiring.Component):
 
 
 def _whole_rams(words: tuple[int, ...]) -> int:
-    """A depth that is no power of two costs a multiplexer behind the RAMs."""
-    return max(256, 1 << (len(words) - 1).bit_length())
+    return -(-len(words) // 256) * 256

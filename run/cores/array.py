@@ -121,7 +121,7 @@ def _estimates(
         cv_m_s=own["cv_mm_s"] / 1000,
         resolution_m_s=np.full(len(starts_s), 0.001),
         extra={
-            "direction": np.where(own["ok"], own["direction"], None),
+            "direction": np.where(own["ok"], own["direction"], np.nan),
             "correlation": own["correlation"] / 1000,
             "rms_uv": own["rms"] * config.uv_per_count,
         },
@@ -142,5 +142,4 @@ ENTRY = Entry(
         brief_settings={"decimation": 1, "sample_rate_hz": 1280, "epoch_s": 0.125},
     ),
     options=("ied_mm", "montage", "band", "epoch_s", "fit_s", "trigger"),
-    presets={"gait": {"arrays": 2, "epochs": "burst"}},
 )

@@ -45,13 +45,13 @@ def study(job: Job[FilterConfig]) -> Findings:
         raise InputError(f"the part to run is shorter than one sample at {config.rate_hz:g} Hz")
     out = job.run(config, front_end.sends(config, given.counts(config)))[FILTERED.name]
 
-    values = out["sample"].reshape(-1, config.outputs) * config.uv_per_count
+    values = out["sample"].reshape(-1, config.outputs).astype(np.float64) * config.uv_per_count
     expected = floating_point(config, given.signals.values)
     errors = values - expected
     error, worst = float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())
     names, unit, saturated = _names(job, config), given.signals.unit, int(out["saturated"].sum())
     lines = [
-        f"{config.outputs} signals of {len(values):,} samples at {config.rate_hz:g} Hz, montage {config.montage}",
+        f"{config.outputs} signals of {len(values):,} samples at {config.rate_hz:g} Hz",
         f"{error:.3g} {unit} RMS from SciPy in floating point, and {worst:.3g} at worst",
     ]
     if saturated:
@@ -74,7 +74,7 @@ def study(job: Job[FilterConfig]) -> Findings:
         sections=[
             Plot(
                 "Signals",
-                f"Lines: {job.origin}. Dots: SciPy. At most {PLOT_SIGNALS} signals, where they are strongest.",
+                f"Lines: {job.origin}. Dots: SciPy. At most {PLOT_SIGNALS} signals, at their strongest.",
                 partial(_draw_signals, output=output, expected=expected, names=names),
                 height_in=2 + 0.3 * min(config.outputs, PLOT_SIGNALS),
             ),
@@ -126,6 +126,9 @@ def _draw_spectra(
         if density[1:].any():
             axes.loglog(hertz[1:], density[1:], lw=0.9, label=label)
     axes.set(xlabel="Frequency (Hz)", ylabel=f"{output.unit} per root Hz")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
     if axes.lines:
         figure.legend(loc="outside upper center", ncols=3)
 

@@ -58,7 +58,7 @@ def sends(config: FrontEndConfig, counts: NDArray[np.int64]) -> Iterator[Send]:
         if not np.array_equal(counts[:, place], counts[:, listed.index(channel)]):
             raise InputError(
                 f"the design reads channel {channel} of its frame at places {listed.index(channel)} and "
-                f"{place}, but --channels lists different electrodes there: change its channel_list or channels"
+                f"{place}, but --channels lists different electrodes there: change channel_list or channels"
             )
     rows = _BLOCK_SAMPLES // config.frame_channels
     for start in range(0, len(counts), rows):
