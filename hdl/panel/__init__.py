@@ -1,0 +1,1 @@
+"""What a person touches and sees: keys and displays, and one-pin DACs."""
