@@ -1,0 +1,1 @@
+"""Spectral measures of fatigue."""

@@ -1,0 +1,231 @@
+"""The `spectrum` core: its settings, ports and registers."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from myogate.spec.config import Config, setting
+from myogate.spec.errors import InputError
+from myogate.spec.interface import Field, Interface, Register, Stream, mirror
+from myogate.spec.reasons import REASON_BITS
+from myogate.spec.spectrum_tables import FREQUENCY_BITS, LOBE_BINS, MEAN_FRACTION, POWER_BITS, RMS_FRACTION
+
+POINTS = (64, 128, 256, 512, 1024, 2048)
+AVERAGES = (1, 2, 4, 8, 16)
+MAX_CHANNELS = 16
+
+BUTTERFLY_CLOCKS = 25
+BIN_CLOCKS = 15
+AVERAGED_BIN_CLOCKS = 31
+_CLOSING_CLOCKS = 150
+"""Two divisions, a root, and the handshakes between stages."""
+
+_RATE_SHARE = f"sample rate / 2^{FREQUENCY_BITS}"
+_CHANNEL = Field("channel", 4, "The channel's place in the frame, from 0.")
+
+SPECTRUM = Stream(
+    "spectrum",
+    "out",
+    "A result for each channel in turn, per block or per average of blocks.",
+    (
+        Field("first_sample", 32, "The first frame that it covers, counted from reset. It wraps."),
+        _CHANNEL,
+        Field("ok", 1, "1 unless the signal is silent or clipped."),
+        Field("reason", REASON_BITS, "Why `ok` is 0."),
+        Field("median", FREQUENCY_BITS, "Median frequency. 0 if silent.", unit=_RATE_SHARE),
+        Field("mean", FREQUENCY_BITS, "Mean frequency. 0 if silent, and when tracking.", unit=_RATE_SHARE),
+        Field(
+            "rms",
+            32,
+            "RMS without the offset and what the comb removes.",
+            unit=f"counts / {1 << RMS_FRACTION}",
+        ),
+    ),
+)
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "analyser": {
+        "sample_rate_hz": 1024,
+        "sample_bits": 12,
+        "window": "taper",
+        "comb_hz": 25,
+        "comb_width_hz": 1,
+    },
+    "dsp-analyser": {"sample_rate_hz": 1024, "sample_bits": 16, "window": "rectangular", "send_bins": True},
+    "monitor": {"sample_rate_hz": 1024, "sample_bits": 8, "points": 64, "window": "rectangular"},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectrumConfig(Config):
+    """Median and mean frequency and RMS, from one transform shared by all channels."""
+
+    sample_rate_hz: float = setting(2048.0, "Frames per second.", low=100, high=100_000)
+    channels: int = setting(1, "Samples in a frame.", low=1, high=MAX_CHANNELS)
+    sample_bits: int = setting(24, "Width of a sample.", low=8, high=24)
+    points: int = setting(1024, "Samples in a block.", choices=POINTS)
+    window: str = setting("hann", "`taper` is Whitlock's, on the outer tenths.", choices=tuple(LOBE_BINS))
+    overlap: float = setting(0.0, "The share of a block that the next one repeats.", low=0, high=0.9375)
+    averages: int = setting(1, "Blocks whose powers are averaged into one result.", choices=AVERAGES)
+    comb_hz: float = setting(0.0, "After reset, remove this frequency and its multiples. 0: no comb.", low=0)
+    comb_width_hz: float | None = setting(
+        None, "The comb removes bins this close to a multiple. `auto`: the window's main lobe.", low=0
+    )
+    on_stimulus: bool = setting(False, "After reset, each block waits for a frame marked `stimulus`.")
+    send_bins: bool = setting(False, "After reset, the bins are sent too.")
+
+    @property
+    def order(self) -> int:
+        return self.points.bit_length() - 1
+
+    @property
+    def bins(self) -> int:
+        return self.points // 2 + 1
+
+    @property
+    def bin_hz(self) -> float:
+        return self.sample_rate_hz / self.points
+
+    @property
+    def bin_fraction(self) -> int:
+        """The bits of a frequency that lie below one bin."""
+        return FREQUENCY_BITS - self.order
+
+    @property
+    def hop(self) -> int:
+        """Frames from one block to the next, when they do not wait for a stimulus."""
+        return round(self.points * (1 - self.overlap))
+
+    @property
+    def span(self) -> int:
+        """Frames in one result, when blocks do not wait for a stimulus."""
+        return self.points + (self.averages - 1) * self.hop
+
+    @property
+    def power_bits(self) -> int:
+        return POWER_BITS + self.averages.bit_length() - 1
+
+    @property
+    def least_exponent(self) -> int:
+        """The bins' exponent in a block that was never halved. Each halving adds 2."""
+        one_sided_and_window = 3
+        return one_sided_and_window - 2 * (MEAN_FRACTION + self.order) - (self.averages.bit_length() - 1)
+
+    @property
+    def tooth_hz(self) -> float:
+        return LOBE_BINS[self.window] * self.bin_hz if self.comb_width_hz is None else self.comb_width_hz
+
+    def frequency_code(self, hertz: float) -> int:
+        """A frequency as the registers `comb_step` and `comb_width` take it."""
+        return round(hertz / self.sample_rate_hz * (1 << FREQUENCY_BITS))
+
+    def hertz(self, code: Any) -> Any:
+        """The field `median` or `mean`, or an array of them, in Hz."""
+        return code * (self.sample_rate_hz / (1 << FREQUENCY_BITS))
+
+    @property
+    def load_clocks(self) -> int:
+        return 3 * (self.points + 6)
+
+    @property
+    def block_clocks(self) -> int:
+        """The most from a block's last sample to the first channel's result, and from there to the next."""
+        butterflies = self.points // 2 + (self.order - 1) * self.points // 4
+        per_bin = 2 * BIN_CLOCKS if self.averages == 1 else AVERAGED_BIN_CLOCKS
+        return self.load_clocks + butterflies * BUTTERFLY_CLOCKS + self.bins * per_bin + _CLOSING_CLOCKS
+
+    @property
+    def frame_clocks(self) -> int:
+        """On average: the work on the blocks, and taking the samples in."""
+        return math.ceil(self.channels * self.block_clocks / self.hop) + 2 * self.channels
+
+    @property
+    def slowest_clock_hz(self) -> float:
+        return self.frame_clocks * self.sample_rate_hz
+
+    @property
+    def queue_depth(self) -> int:
+        """Room for what arrives until the last channel is copied out. 0 if that is under a frame's time."""
+        held = (self.channels - 1) * self.block_clocks + self.load_clocks
+        frames = math.floor(held * self.sample_rate_hz / self.clock_hz)
+        return 1 << ((frames + 1) * self.channels).bit_length() if frames else 0
+
+    def check(self) -> None:
+        if self.clock_hz < self.slowest_clock_hz:
+            raise InputError(
+                f"{self.channels} channels at {self.sample_rate_hz:g} Hz take {self.frame_clocks} clocks a "
+                f"frame, and {self.clock_hz:g} Hz gives {self.clock_hz / self.sample_rate_hz:.0f}: set "
+                f"clock_hz to at least {math.ceil(self.slowest_clock_hz)}, or use less overlap"
+            )
+        if max(self.comb_hz, self.tooth_hz) > self.sample_rate_hz / 2:
+            raise InputError(
+                f"comb_hz and comb_width_hz must be at most {self.sample_rate_hz / 2:g}, half the sample rate"
+            )
+        if 0 < self.comb_hz < 2 * self.tooth_hz + self.bin_hz:
+            raise InputError(
+                f"a comb of {self.comb_hz:g} Hz with teeth of {self.tooth_hz:g} Hz to each side leaves no "
+                f"whole bin of {self.bin_hz:g} Hz between them: use more points, a lower sample_rate_hz or "
+                f"comb_width_hz, or a comb_hz of at least {2 * self.tooth_hz + self.bin_hz:g}"
+            )
+
+    def warnings(self) -> tuple[str, ...]:
+        if self.bin_hz > 8:
+            return (f"bins of {self.bin_hz:.3g} Hz are coarse for fatigue: use longer blocks",)
+        return ()
+
+    def bench_settings(self) -> dict[str, Any]:
+        return {"clock_hz": math.ceil(self.slowest_clock_hz)}
+
+    @property
+    def samples(self) -> Stream:
+        return Stream(
+            "samples",
+            "in",
+            "One sample per transfer, a frame of every channel after another.",
+            (
+                Field("sample", self.sample_bits, "The signal.", signed=True, unit="counts"),
+                Field("first", 1, "1 on a frame's first channel, even if it is the only one."),
+                Field("stimulus", 1, "1 in the first frame after a stimulus."),
+                Field("restart", 1, "1 in a frame that follows lost ones: unfinished blocks are dropped."),
+            ),
+        )
+
+    @property
+    def bin_stream(self) -> Stream:
+        return Stream(
+            "bins",
+            "out",
+            "While `send_bins` is 1, the bins from 0 to `points / 2`, ahead of their result.",
+            (
+                _CHANNEL,
+                Field("index", self.order, "The bin."),
+                Field(
+                    "power", self.power_bits, "Its part of the mean square is `power * 2^exponent` counts^2."
+                ),
+                Field("exponent", 7, "The same for all bins of one result.", signed=True),
+                Field("last", 1, "1 on the last bin."),
+            ),
+        )
+
+    def interface(self) -> Interface:
+        comb_step = Field(
+            "comb_step", FREQUENCY_BITS, "The comb's spacing. Under one bin: no comb.", unit=_RATE_SHARE
+        )
+        comb_width = Field("comb_width", FREQUENCY_BITS, "A tooth's reach to each side.", unit=_RATE_SHARE)
+        on_stimulus = Field("on_stimulus", 1, "1: a block starts at a `stimulus` frame, and none overlap.")
+        registers = (
+            Register(0x00, "rw", comb_step, self.frequency_code(self.comb_hz)),
+            Register(0x01, "rw", comb_width, self.frequency_code(self.tooth_hz)),
+            Register(0x02, "rw", on_stimulus, int(self.on_stimulus)),
+            Register(0x03, "rw", Field("send_bins", 1, "1: send the bins."), int(self.send_bins)),
+            *mirror(SPECTRUM, 0x10, "channel", "reason", "median", "mean", "rms"),
+        )
+        return Interface(
+            clock_hz=self.clock_hz,
+            streams=(self.samples, SPECTRUM, self.bin_stream),
+            registers=registers,
+            register_port=self.register_port,
+            clocks_per_sample=self.frame_clocks,
+            settle_clocks=self.block_clocks * (1 + (self.averages - 1) * self.channels)
+            + 2 * self.queue_depth,
+        )
