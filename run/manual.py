@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from myogate.model.emg import EmgSettings
-from myogate.run import datasheet
+from myogate.run import datasheet, wiring
 from myogate.run.design import load
 from myogate.spec.reasons import Reason
 
@@ -22,6 +22,8 @@ def refreshed(page: str) -> str:
 def _table(kind: str, core: str = "", *overrides: str) -> datasheet.Rows:
     if kind == "reasons":
         return [("Reason", "Code", "Meaning"), *((r.label, str(r.value), r.meaning) for r in Reason if r)]
+    if kind == "wiring":
+        return wiring.on_every_board(core, overrides)
     if core == "test-signal":
         return datasheet.settings_of(EmgSettings())
     return datasheet.TABLES[kind](load(core, overrides))

@@ -1,7 +1,9 @@
-"""Where to connect what, as a table for the manual and for a build's folder."""
+"""Where to connect what, as a table for the manual and for `myogate build --wiring`."""
 
 from myogate.gen.boards import Connection
 from myogate.gen.layout import BENCH_PINS, Layout
+from myogate.run.build import known_boards, plan
+from myogate.run.design import Overrides
 from myogate.spec.interface import Pin
 
 _MOST_LISTED = 8
@@ -18,6 +20,10 @@ def table(*layouts: Layout) -> list[tuple[str, ...]]:
         )
         rows.append((name, pin.direction, *cells))
     return rows
+
+
+def on_every_board(design: str, overrides: Overrides = ()) -> list[tuple[str, ...]]:
+    return table(*(plan(design, board, overrides).layout for board in known_boards()))
 
 
 def _place(pin: Pin, connection: Connection) -> str:
