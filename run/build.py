@@ -21,7 +21,10 @@ from myogate.run import catalogue
 from myogate.run.deliver import verilog
 from myogate.run.design import Design, Overrides, load
 from myogate.run.entry import Entry
+from myogate.spec.config import Config
 from myogate.spec.errors import CheckFailed, InputError
+from myogate.spec.instrument import InstrumentConfig
+from myogate.spec.interface import Interface
 
 log = logging.getLogger(__name__)
 
@@ -73,13 +76,8 @@ class Build:
         return "\n".join([*lines, str(self.bitstream or unbuilt)])
 
 
-def is_instrument(entry: Entry[Any]) -> bool:
-    """An instrument needs nothing but pins, and shows with a heartbeat that it runs."""
-    return any(pin.name == "led_heartbeat" for pin in entry.config().interface().pins)
-
-
 def instruments() -> list[Entry[Any]]:
-    return [entry for entry in catalogue.entries() if is_instrument(entry)]
+    return [entry for entry in catalogue.entries() if entry.is_instrument]
 
 
 def known_boards() -> list[Board]:
@@ -90,7 +88,7 @@ def plan(design: str | Path | Design[Any], board: str | Path | Board, overrides:
     """Refuses, with the numbers, whatever can be seen not to work before a tool has run."""
     design, board = load(design, overrides), boards.load(board)
     entry = design.entry
-    if not is_instrument(entry):
+    if not entry.is_instrument:
         raise InputError(
             f"{entry.name} is a core for your own project, which `myogate verilog` writes; a board takes an "
             f"instrument: {', '.join(other.name for other in instruments())}"
@@ -101,7 +99,7 @@ def plan(design: str | Path | Design[Any], board: str | Path | Board, overrides:
     defaults = {name: value for name, value in defaults.items() if name not in design.settings}
     try:
         design = replace(design, own={**defaults, **design.own})
-        interface = design.config().interface()
+        interface = _with_link_clock(design.config())
     except InputError as error:
         raise InputError(f"{design.name} on {board.name}: {error}") from None
     return Plan(design, lay_out(board, module_name(design.name), interface))
@@ -157,6 +155,15 @@ def carry_out(chosen: Plan, output: str | Path | None, seed: int, reuse: bool = 
             f"the logs are in {folder}"
         )
     return Build(folder, report)
+
+
+def _with_link_clock(config: Config) -> Interface:
+    """A bench drives SCK like any pin. The tools must know that it is a clock, and how fast."""
+    interface = config.interface()
+    if not isinstance(config, InstrumentConfig):
+        return interface
+    pins = (replace(pin, clock_hz=config.sck_hz) if pin.name == "link_sck" else pin for pin in interface.pins)
+    return replace(interface, pins=tuple(pins))
 
 
 def _report(chosen: Plan, outcome: Outcome, seed: int) -> dict[str, Any]:

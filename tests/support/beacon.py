@@ -65,7 +65,11 @@ class Beacon(Core):
         return m
 
 
-ENTRY = Entry(
+class BeaconEntry(Entry):
+    is_instrument = True
+
+
+ENTRY = BeaconEntry(
     name="beacon", summary="", config=BeaconConfig, hardware=Beacon, model=None, study=None, example=None
 )
 
