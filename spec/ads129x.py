@@ -17,6 +17,7 @@ NOMINAL_CLOCK_HZ = 2_048_000
 POWER_UP_CYCLES = 2**18
 REFERENCE_S = 0.15
 DOUT_DELAY_NS = 17
+DOUT_HOLD_NS = 10
 """From SCLK's rise until DOUT is valid, with a digital supply of 2.7 V or more."""
 
 RATES_KHZ = (1, 2, 4, 8)

@@ -106,7 +106,7 @@ class AdsChainConfig(Config):
     )
     round_trip_ns: float = setting(
         10.0,
-        "Delay of SCLK to the nearest chip plus that of DOUT back: FPGA pins, wires and any isolator.",
+        "Delay of SCLK to the nearest chip plus that of DOUT back: FPGA pins and set-up, wires, isolator.",
         low=0,
         high=200,
     )
@@ -286,6 +286,12 @@ class AdsChainConfig(Config):
             found.append(
                 f"the exact rate is {rate_hz:.10g} Hz, not {spell(self.sample_rate_hz)}: the converter clock "
                 f"is {self.clock_hz / 1e6:g} MHz / {self.clock_divider}"
+            )
+        after_fall_ns = (self.capture_clocks - self.sclk_high_clocks) * 1e9 / self.clock_hz
+        if after_fall_ns > (held_ns := ads129x.DOUT_HOLD_NS + self.round_trip_ns):
+            found.append(
+                f"DOUT is sampled {after_fall_ns:.1f} ns after SCLK falls, but the data sheet holds it for "
+                f"only {held_ns:g} ns, round trip included: lower sclk_hz or raise clock_hz"
             )
         hasty = self.wait_cycles(self.power_up_s) < ads129x.POWER_UP_CYCLES
         on_bench = self.bench_settings().items() <= self.settings().items()

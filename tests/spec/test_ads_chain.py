@@ -70,3 +70,10 @@ def test_the_scale():
         0.002384, abs=1e-6
     )
     assert AdsChainConfig(part="ads1299").microvolts_per_count(24) == pytest.approx(0.02235, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"clock_hz": 40e6, "sclk_hz": 20e6}, {"clock_hz": 32e6, "round_trip_ns": 15}]
+)
+def test_sampling_dout_after_its_hold_is_warned_of(settings):
+    assert any("DOUT is sampled" in warning for warning in AdsChainConfig(**settings).warnings())
