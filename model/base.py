@@ -21,6 +21,10 @@ class Model(ABC):
     def feed(self, stream: str, transfers: Transfers) -> Mapping[str, Transfers]:
         """Take transfers on an input stream, and return what they cause on the output streams."""
 
+    def elapse(self, clocks: int) -> Mapping[str, Transfers]:
+        """Let time pass. Only a core with no input stream, whose output is its timing, needs this."""
+        return {}
+
     def write(self, name: str, value: int) -> None:
         self.registers[name] = value
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from myogate.spec.interface import Transfers
 from myogate.tb.bench import Bench
 from myogate.tb.engines.collector import Collector
-from myogate.tb.engines.script import blocks, check_step, decode
-from myogate.tb.steps import Drive, Probe, Read, Reset, Send, Step, Trace, Write
+from myogate.tb.engines.script import ACCESS_CLOCKS, blocks, check_step, decode
+from myogate.tb.steps import Drive, Probe, Read, Reset, Send, Settle, Step, Trace, Wait, Write
 
 
 class ModelSession:
-    """The model has no clock, so `Wait` and `Settle` do nothing and every answer comes at once."""
+    """Every answer comes at once. `Model.elapse` is told the clocks that each step but `Send` would take."""
 
     def __init__(self, bench: Bench, keep: Mapping[str, int] = {}) -> None:
         self._bench = bench
@@ -24,23 +24,40 @@ class ModelSession:
         match step:
             case Send(name, fields):
                 for block in blocks(self._interface.stream(name), fields):
-                    for stream, transfers in self._model.feed(name, block).items():
-                        self._collector.add(stream, transfers)
-                        self._mirror(stream, transfers)
+                    self._collect(self._model.feed(name, block))
+            case Wait(clocks):
+                self._elapse(clocks)
+            case Settle():
+                self._elapse(self._interface.settle_clocks + 1)
             case Write(name, value):
+                before, after = ACCESS_CLOCKS[self._interface.register_port, "write"]
+                self._elapse(before)
                 self._model.write(name, int(value))
+                self._elapse(after)
             case Read(name):
+                before, after = ACCESS_CLOCKS[self._interface.register_port, "read"]
+                self._elapse(before)
                 self._collector.reads.append((name, self._read(name)))
+                self._elapse(after)
             case Drive(name, value):
                 self._levels[name] = int(value)
                 self._model.drive(name, int(value))
             case Probe(name):
                 self._collector.reads.append((name, int(self._model.probe(name))))
+                self._elapse(1)
             case Reset():
                 self._reset()
 
     def take(self) -> Trace:
         return self._collector.take(None)
+
+    def _elapse(self, clocks: int) -> None:
+        self._collect(self._model.elapse(clocks))
+
+    def _collect(self, streams: Mapping[str, Transfers]) -> None:
+        for stream, transfers in streams.items():
+            self._collector.add(stream, transfers)
+            self._mirror(stream, transfers)
 
     def _reset(self) -> None:
         self._model = self._bench.model()

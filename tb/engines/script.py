@@ -35,6 +35,14 @@ BLOCK = 1 << 14
 
 RESET_CLOCKS = 2
 
+ACCESS_CLOCKS = {
+    ("bus", "write"): (0, 5),
+    ("bus", "read"): (0, 2),
+    ("spi", "write"): (387, 9),
+    ("spi", "read"): (129, 267),
+}
+"""The clocks of a register access before the one in which the register file acts, and from that one on."""
+
 
 def patience(interface: Interface, pacing: Pacing) -> int:
     """Clocks after which a core that takes no input, or never falls silent, counts as hung."""
