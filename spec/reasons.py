@@ -27,11 +27,12 @@ class Reason(IntEnum):
     CALIBRATING = 8, "The thresholds were still being calibrated."
     DEAD_ELECTRODE = 9, "One electrode is far weaker than the others, or unrelated to its neighbour."
     CLIPPED = 10, "An electrode's signal is cut off flat at its highest or lowest value."
-    UNBALANCED = 11, "One signal is much stronger than another, as near a poor contact or a tendon."
+    UNBALANCED = 11, "A signal is much stronger than its neighbour, as at a poor contact."
     BROKEN_ROW = 12, "One pair of neighbours does not follow the rest, as across an innervation zone."
     INCONSISTENT = 13, "Near and distant pairs of signals disagree about the velocity."
     RESTARTED = 14, "The filter restarted within the epoch: a list or the rate changed, or a frame was short."
     SAMPLES_LOST = 16, "Samples were lost before or inside the window."
+    SETTLING = 24, "The tracking filter is still finding the median, or is at an end of its range."
 
     @property
     def label(self) -> str:
