@@ -1,0 +1,1 @@
+"""Stimulation: pulse timing, its interlocks, blanking and the strength-duration test."""
