@@ -40,6 +40,8 @@ ACCESS_CLOCKS = {
     ("bus", "read"): (0, 2),
     ("spi", "write"): (387, 9),
     ("spi", "read"): (129, 267),
+    ("link", "write"): (0, 0),  # A packet's time varies, so an instrument's model must not depend on it.
+    ("link", "read"): (0, 0),
 }
 """The clocks of a register access before the one in which the register file acts, and from that one on."""
 
