@@ -1,7 +1,7 @@
 """What a board does in analogue, done in software: band-pass, differences and a change of rate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from myogate.host.recording import Recording
+from myogate.host.samples import Stored, spans
 from myogate.spec.config import exact
 from myogate.spec.errors import InputError, unknown
 
@@ -18,6 +19,9 @@ MONTAGES = {"none": 0, "single": 1, "double": 2}
 
 LEAD_IN_S = 1.0
 """How much of the recording before a span passes through the filter first, to settle it."""
+
+BLOCK_VALUES = 1 << 21
+"""About how many samples, over all channels, are conditioned at a time."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +53,7 @@ def band_pass(values: NDArray[np.float64], band_hz: Sequence[float], rate_hz: fl
             "rate: choose another with --band LOW,HIGH"
         )
     sections = signal.butter(2, [low, high], "bandpass", fs=rate_hz, output="sos")
-    return signal.sosfilt(sections, values - values[:1], axis=0)
+    return signal.sosfilt(sections, values - values[:1], axis=0) if values.size else values
 
 
 def differences(values: NDArray[np.float64], montage: str) -> NDArray[np.float64]:
@@ -61,15 +65,105 @@ def differences(values: NDArray[np.float64], montage: str) -> NDArray[np.float64
 
 def resample(values: NDArray[np.float64], from_hz: float, to_hz: float) -> NDArray[np.float64]:
     """Polyphase resampling without delay. The ratio is exact, or else within a part in a million."""
+    ratio = _ratio(from_hz, to_hz)
+    if ratio == 1:
+        return values
+    return signal.resample_poly(values, ratio.numerator, ratio.denominator, axis=0, padtype="edge")
+
+
+def _ratio(from_hz: float, to_hz: float) -> Fraction:
     ratio = exact(to_hz) / exact(from_hz)
-    ratio = next(
+    return next(
         near
         for digits in range(4, 10)
         if abs((near := ratio.limit_denominator(10**digits)) / ratio - 1) < Fraction(1, 10**6)
     )
-    if ratio == 1:
+
+
+class Conditioned(Stored):
+    """What `condition` gives, computed a block at a time when it is read, so that any length fits in memory.
+
+    `keep` chooses among the signals that the montage leaves.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        columns: Sequence[int],
+        span_s: tuple[float, float],
+        *,
+        band_hz: Sequence[float] = (),
+        montage: str = "none",
+        rate_hz: float | None = None,
+        keep: Sequence[int] | None = None,
+    ) -> None:
+        self._recording, self._columns, self._band_hz, self._montage = recording, columns, band_hz, montage
+        self._keep = slice(None) if keep is None else list(keep)
+        self._first, self._last = (min(round(t * recording.rate_hz), len(recording.samples)) for t in span_s)
+        self.rate_hz = rate_hz or recording.rate_hz
+        self.start_s = self._first / recording.rate_hz
+        self.unit = "uV" if recording.calibrated(columns) else "counts, uncalibrated"
+
+        # Blocks and their margins start where a sample falls at both rates.
+        self._ratio = _ratio(recording.rate_hz, self.rate_hz)
+        down, rows = self._ratio.denominator, BLOCK_VALUES / max(8, len(columns)) / max(1, self._ratio / 4)
+        self._step = down * math.ceil(max(rows, 4 * recording.rate_hz) / down)
+        self._margin = 0 if self._ratio == 1 else down * math.ceil(16 / min(1, self._ratio) / down)
+        self._cache: dict[int, NDArray[np.float64]] = {}
+        given = max(0, self._last - self._first)
+        length = min(given * exact(self.rate_hz) / exact(recording.rate_hz), math.ceil(given * self._ratio))
+        self.shape = math.floor(length), self._block(0).shape[1]
+
+    def read(self, columns: Sequence[int], first: int, last: int) -> NDArray[np.float64]:
+        rows = int(self._step * self._ratio)
+        values = np.empty((last - first, len(columns)))
+        for start in range(first - first % rows, last, rows):
+            low, high = max(first, start), min(last, start + rows)
+            values[low - first : high - first] = self._block(start // rows)[
+                low - start : high - start, columns
+            ]
         return values
-    return signal.resample_poly(values, ratio.numerator, ratio.denominator, axis=0, padtype="edge")
+
+    def between(self, start_s: float, end_s: float) -> NDArray[np.float64]:
+        first, last = (max(0, round((time - self.start_s) * self.rate_hz)) for time in (start_s, end_s))
+        return self[first:last]
+
+    def blocks(self) -> Iterator[NDArray[np.float64]]:
+        return (self[first:last] for first, last in spans(0, len(self), int(self._step * self._ratio)))
+
+    def thinned(self, most: int = 1 << 20) -> NDArray[np.float64]:
+        """All the rows or, for the statistics of a long signal, about `most` from all over it."""
+        stride = max(1, -(-len(self) // most))
+        return np.concatenate([self[:0], *(block[::stride].copy() for block in self.blocks())])
+
+    def peak(self) -> float:
+        return max((float(np.abs(block).max()) for block in self.blocks()), default=0.0)
+
+    def part(self, first: int = 0, last: int | None = None) -> Signals:
+        return Signals(self[first:last], self.rate_hz, self.start_s + first / self.rate_hz, self.unit)
+
+    def _block(self, index: int) -> NDArray[np.float64]:
+        if index not in self._cache:
+            # The block before stays, for a span that lies across the two.
+            self._cache = {near: block for near, block in self._cache.items() if abs(near - index) == 1}
+            self._cache[index] = self._compute(self._first + index * self._step)
+        return self._cache[index]
+
+    def _compute(self, start: int) -> NDArray[np.float64]:
+        recording, band_hz = self._recording, self._band_hz
+        first, last = (
+            max(self._first, start - self._margin),
+            min(self._last, start + self._step + self._margin),
+        )
+        lead = 0
+        if band_hz:
+            # A low edge settles slowly, and a join between blocks must not show.
+            lead_s = max(LEAD_IN_S, 5 / band_hz[0] if start > self._first else 0)
+            lead = min(first, round(lead_s * recording.rate_hz))
+        values = differences(recording.microvolts(self._columns, first - lead, last), self._montage)
+        values = band_pass(values[:, self._keep], band_hz, recording.rate_hz)[lead:]
+        values = resample(values, recording.rate_hz, self.rate_hz) if len(values) else values
+        return values[int((start - first) * self._ratio) :][: int(self._step * self._ratio)]
 
 
 def condition(
@@ -82,15 +176,7 @@ def condition(
     rate_hz: float | None = None,
 ) -> Signals:
     """Some channels over a span, band-passed, differenced along the list, and resampled to `rate_hz`."""
-    rate_hz = rate_hz or recording.rate_hz
-    first, last = (min(round(time * recording.rate_hz), len(recording.samples)) for time in span_s)
-    lead = min(first, round(LEAD_IN_S * recording.rate_hz)) if band_hz else 0
-    values = differences(recording.microvolts(columns, first - lead, last), montage)
-    values = band_pass(values, band_hz, recording.rate_hz)[lead:]
-    length = math.floor(len(values) * exact(rate_hz) / exact(recording.rate_hz))
-    unit = "uV" if recording.calibrated(columns) else "counts, uncalibrated"
-    values = resample(values, recording.rate_hz, rate_hz)[:length]
-    return Signals(values, rate_hz, first / recording.rate_hz, unit)
+    return Conditioned(recording, columns, span_s, band_hz=band_hz, montage=montage, rate_hz=rate_hz).part()
 
 
 def describe(recording: Recording, band_hz: Sequence[float], montage: str, rate_hz: float) -> str:

@@ -1,46 +1,93 @@
 """Reads recordings. Rate and unit come from the file or from the user, never from a default."""
 
+import importlib
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 
-from myogate.host.readers.arrays import read_npy
-from myogate.host.readers.contents import Contents, unit_named
-from myogate.host.readers.matlab import read_mat
-from myogate.host.readers.text import read_text
-from myogate.host.readers.wav import read_wav
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myogate.host import grid
+from myogate.host.readers.bids import with_sidecars
+from myogate.host.readers.contents import MAX_CHANNELS, Contents, as_columns, unit_named
 from myogate.host.recording import MICROVOLTS, Recording
 from myogate.spec.errors import InputError
 
-READERS: dict[str, Callable[[Path], Contents]] = {
-    ".mat": read_mat,
-    ".npy": read_npy,
-    ".csv": read_text,
-    ".tsv": read_text,
-    ".txt": read_text,
-    ".wav": read_wav,
+FORMATS = {
+    **dict.fromkeys((".edf", ".bdf"), "edf.read_edf"),
+    ".mat": "matlab.read_mat",
+    ".otb+": "otb.read_otb",
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "text.read_text"),
+    ".npy": "arrays.read_npy",
+    ".npz": "arrays.read_npz",
+    ".wav": "wav.read_wav",
+    ".c3d": "c3d.read_c3d",
+    **dict.fromkeys((".hea", ".dat"), "wfdb.read_wfdb"),
+    ".xdf": "xdf.read_xdf",
 }
+"""By ending, the module here and the function that turns a path into `Contents`."""
 
-MAX_BYTES = 4 << 30
-MAX_CHANNELS = 4096
 RATES_HZ = 100.0, 100_000.0
 
+_ONE_TABLE = (".npy", ".wav", ".c3d")
+_ARBITRARY = ("a.u.", "a.u", "au", "adu", "adc", "raw", "lsb", "bits", "nu", "none", "-")
 
-def read(path: str | Path, rate_hz: float | None = None, unit: str | None = None) -> Recording:
-    """Read a recording. `rate_hz` and `unit` supply what the file omits, and must not contradict it."""
+
+def read(
+    path: str | Path, rate_hz: float | None = None, unit: str | None = None, stream: str | None = None
+) -> Recording:
+    """Read a recording. `rate_hz` and `unit` supply what the file omits, and must not contradict it.
+
+    `stream` chooses among the variables, streams or rates of a file that has several.
+    """
     path = Path(path)
+    ending = path.suffix.lower()
     try:
         size = path.stat().st_size
-        if path.suffix.lower() not in READERS:
-            raise InputError(f"{path.name}: recordings are read from files that end in {', '.join(READERS)}")
+        if not path.is_file():
+            raise InputError(f"{path} is not a file: name the recording itself")
+        if ending not in FORMATS:
+            raise InputError(f"{path.name}: recordings are read from files that end in {', '.join(FORMATS)}")
         if size == 0:
             raise InputError(f"{path.name} is empty")
-        if size > MAX_BYTES:
-            raise InputError(f"{path.name} is over {MAX_BYTES >> 30} GiB: save the channels that you need")
-        contents = READERS[path.suffix.lower()](path)
+        if stream is not None and ending in _ONE_TABLE:
+            raise InputError(f"{path.name} holds one table, so --stream does not apply")
+        module, _, function = FORMATS[ending].partition(".")
+        reader = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+        contents = reader(path) if stream is None else reader(path, stream)
+        if module == "edf":
+            contents = with_sidecars(path, contents, unit)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror or error}") from None
     return complete(path.name, contents, rate_hz, unit)
+
+
+def from_array(
+    samples: ArrayLike,
+    rate_hz: float | None,
+    unit: str | Sequence[str] | None,
+    labels: Sequence[str] = (),
+    name: str = "the array",
+) -> Recording:
+    """A recording from numbers in memory. The longer axis is time, and NaN or a mask is a missing sample.
+
+    `unit` is `uV`, `mV`, `V` or `counts`, or else a unit per channel, so that force can stand among them.
+    """
+    if isinstance(samples, np.ma.MaskedArray):
+        samples = samples.astype(float).filled(np.nan)
+    try:
+        table = as_columns(name, np.asarray(samples))
+    except ValueError as error:
+        raise InputError(f"{name} is no table of numbers: {error}") from None
+    units = () if unit is None or isinstance(unit, str) else tuple(map(unit_named, unit))
+    for kind, given in (("labels", labels), ("units", units)):
+        if len(given) not in (0, table.shape[1]):
+            raise InputError(f"{name} has {table.shape[1]} channels, but {len(given)} {kind}")
+    if rate_hz is None or unit is None:
+        raise InputError(f"give {name}'s rate_hz, and its unit: uV, mV, V or counts")
+    contents = Contents(table, None, tuple(map(str, labels)), units)
+    return complete(name, contents, rate_hz, unit if isinstance(unit, str) else None)
 
 
 def complete(name: str, contents: Contents, rate_hz: float | None, unit: str | None) -> Recording:
@@ -50,29 +97,44 @@ def complete(name: str, contents: Contents, rate_hz: float | None, unit: str | N
         raise InputError(f"{name} holds no samples")
     if count > MAX_CHANNELS:
         raise InputError(f"{name} has {count} channels, and at most {MAX_CHANNELS} are read")
-    labels = contents.labels or tuple(str(number) for number in range(1, count + 1))
-    units = _units(name, contents.units or (None,) * count, unit)
-    return Recording(name, contents.samples, _rate(name, contents, rate_hz), labels, units)
+    labels = tuple(label or str(n) for n, label in enumerate(contents.labels or ("",) * count, 1))
+    return Recording(
+        name=name,
+        samples=contents.samples,
+        rate_hz=_rate(name, contents, rate_hz),
+        labels=labels,
+        units=_units(name, contents.units or (None,) * count, unit),
+        warnings=contents.warnings,
+        grids=contents.grids or grid.from_labels(labels),
+        auxiliary=contents.auxiliary,
+        other_rates_hz=contents.other_rates_hz,
+    )
 
 
 def _rate(name: str, contents: Contents, given: float | None) -> float:
     rate = contents.rate_hz if given is None else given
     if rate is None:
-        raise InputError(f"{name} does not say its sample rate: give --fs in Hz")
+        causes = "".join(f" ({warning})" for warning in contents.warnings if "rate" in warning)
+        raise InputError(f"{name} does not say its sample rate{causes}: give --fs in Hz")
     if not RATES_HZ[0] <= rate <= RATES_HZ[1]:
-        raise InputError(f"a sample rate of {rate:g} Hz is outside {RATES_HZ[0]:g} to {RATES_HZ[1]:g} Hz")
+        raise InputError(
+            f"{name}: a sample rate of {rate:g} Hz is outside {RATES_HZ[0]:g} to {RATES_HZ[1]:g} Hz"
+        )
     if contents.rate_hz is not None and not math.isclose(rate, contents.rate_hz, rel_tol=1e-3):
         raise InputError(f"{name} says {contents.rate_hz:g} Hz, but --fs says {rate:g}: leave --fs out")
     return float(rate)
 
 
 def _units(name: str, own: tuple[str | None, ...], given: str | None) -> tuple[str | None, ...]:
+    stated = {known for known in own if known in MICROVOLTS}
+    if not stated:
+        # Arbitrary units beside voltages mark what is not EMG. On their own they only say nothing.
+        own = tuple(None if known and known.lower() in _ARBITRARY else known for known in own)
     if given is None:
         return own
     unit = unit_named(given)
     if unit not in MICROVOLTS:
         raise InputError(f"--unit is one of {', '.join(MICROVOLTS)}, not {given!r}")
-    stated = {known for known in own if known in MICROVOLTS}
     if stated and None not in own and unit not in stated:
         raise InputError(f"{name} says {' and '.join(sorted(stated))}, but --unit says {unit}: leave it out")
     return tuple(known or unit for known in own)

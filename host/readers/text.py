@@ -1,160 +1,211 @@
 """Tables of numbers as text: CSV and its relatives."""
 
-import csv
-import math
 import re
-from array import array
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from myogate.host.readers.contents import Contents, as_columns, split_label, unit_named
+from myogate.host.readers import delsys, times
+from myogate.host.readers.cells import Dialect, detect, sample
+from myogate.host.readers.contents import Contents, split_label, unit_named
+from myogate.host.readers.table import Parser, Table
 from myogate.host.recording import MICROVOLTS
 from myogate.host.text import decode
 from myogate.spec.errors import InputError
 
 MAX_BYTES = 1 << 30
+SHORTEST_BLANK_GAP = 3
+"""With no column of times, this many rows of bare separators on end are missing samples, not spacing."""
 
-_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
-_TIME = re.compile(r"(t|times?|time ?stamps?|zeit|seconds|secs?)\b[ _]*[\[(]?(\w*)[\])]?", re.IGNORECASE)
-_INDEX = re.compile(r"|#|n|index|samples?([ _]?(index|number|no\.?))?|unnamed: 0", re.IGNORECASE)
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6}
+_INDEX = re.compile(
+    r"#|n|no\.?|nr\.?|i|id|idx|index|row|(sub ?)?frames?|samples?([ _]?(index|number|no\.?|#))?|unnamed: 0",
+    re.IGNORECASE,
+)
+_RATE = re.compile(
+    r"(?:\bsampl\w*[ _]?(?:rate|freq\w*)|^\W*(?:fs|rate))(?:[ _]?[\[(]?(k?)hz[\])]?)?[\s:=]+"
+    r"(\d[\d.,]*(?:e[-+]?\d+)?)\s*(khz)?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"(?:^|[\s,;#%])units?\s*[\s:=]\s*([^\s,;]+)", re.IGNORECASE)
 
-Row = tuple[int, list[str]]
+
+def read_text(path: Path, stream: str | None = None) -> Contents:
+    """Title rows, a header, a row of units, and columns of times, indices or text may each be there."""
+    name, lines = path.name, _lines(path)
+    dialect = detect(name, lines)
+    if delsys.wrote(lines):
+        return delsys.contents(name, Parser(name, lines, dialect).parse(ragged=True), dialect, stream)
+    if stream is not None:
+        raise InputError(f"{name} holds one table, so --stream does not apply")
+    turned = _turned(lines, dialect)
+    if turned:
+        dialect = replace(dialect, separator="\t")
+    table = Parser(name, turned or lines, dialect, "column" if turned else "line").parse()
+    with np.errstate(all="ignore"):
+        return _contents(name, table, dialect)
 
 
-def read_text(path: Path) -> Contents:
-    """Title rows, a header, a row of units and a first column of times or indices may each be there."""
-    name = path.name
+def _lines(path: Path) -> list[str]:
     if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{name} is over {MAX_BYTES >> 30} GiB of text: save it as NPY")
-    lines = decode(path.read_bytes()).split("\n")
-    try:
-        delimiter = _delimiter(lines)
-        head, lines_of_rows, table = _parse(name, _rows(lines, delimiter), decimal_comma=delimiter != ",")
-    except csv.Error as error:
-        raise InputError(f"{name} is not a table of text: {error}") from None
+        raise InputError(f"{path.name} is over {MAX_BYTES >> 30} GiB of text: save it as BDF or NPY")
+    data = path.read_bytes()
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path.name} is a spreadsheet or an archive under another name: save it as CSV")
+    # A recorder that was never closed may leave the rest of its last block as zeros.
+    text = decode(data).rstrip("\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path.name}, line {line}: this is binary data, not a table of text")
+    lines = text.split("\n")
+    for index in range(min(len(lines) - 1, 500)):
+        # A spreadsheet quotes a heading that has a line break in it.
+        if lines[index].count('"') % 2 and '"' in lines[index + 1]:
+            lines[index : index + 2] = "", f"{lines[index]} {lines[index + 1]}"
+    return lines
 
-    headings, units = _header(head, table.shape[1])
-    if not headings:
-        return Contents(as_columns(name, table))
-    rate_hz, channels = None, []
+
+def _turned(lines: Sequence[str], dialect: Dialect) -> list[str] | None:
+    """A file with a channel per row, as lines with a channel per column. None for any other file."""
+    filled = [line for line in lines if line.strip()]
+    if max((len(dialect.split(line)) for line in sample(filled, 5)), default=0) <= max(len(filled), 16):
+        return None
+    rows = [dialect.split(line) for line in filled]
+    width = max(len(row) for row in rows if any(row))
+    wide = [row for row in rows if 2 * sum(map(bool, row)) > width or (len(row) == width and any(row[2:]))]
+    if any(sum(dialect.number(cell) is None for cell in row[:16]) > 8 for row in wide):
+        return None
+    titles = [" ".join(row).replace("\t", " ") for row in rows if row not in wide]
+    columns = zip(*(row + [""] * (width - len(row)) for row in wide), strict=True)
+    body = ["\t".join(cell.replace("\t", " ") for cell in column) for column in columns]
+    return [*(f"# {title}" for title in titles), *body, ""] if wide else None
+
+
+def _contents(name: str, table: Table, dialect: Dialect) -> Contents:
+    values, width = table.values, table.values.shape[1]
+    headings, units, titles = _header(table.head, width, dialect)
+    one_short = width > 1 and all(headings[:-1]) and not headings[-1] and np.isfinite(values[:, -1]).any()
+    if one_short and (0 in table.text or np.array_equal(values[:, 0], np.arange(len(values)) + 1)):
+        # R leaves out the heading of its row names.
+        headings = ["", *headings[:-1]]
+    openbci = any("openbci" in title.lower() for title in titles)
+    empty = np.isnan(values).all(axis=0)
+    filled = np.flatnonzero(~empty)
+    if not len(filled):
+        raise InputError(f"{name} holds no samples")
+    clocks, counters, channels = [], [], []
     for column, heading in enumerate(headings):
-        if time := _TIME.fullmatch(heading.replace("_", " ")):
-            rate_hz = _rate(name, table[:, column], units[column] or time[2], lines_of_rows)
-        elif not (_INDEX.fullmatch(heading) and column == 0 and (np.diff(table[:, 0]) == 1).all()):
-            channels.append(column)
-    labelled = [split_label(headings[column]) for column in channels]
-    return Contents(
-        table[:, channels],
-        rate_hz,
-        tuple(label or str(number) for number, (label, _) in enumerate(labelled, 1)),
-        tuple(units[column] or unit for column, (_, unit) in zip(channels, labelled, strict=True)),
-    )
-
-
-def _delimiter(lines: list[str]) -> str:
-    """The separator of the rows of numbers. A comma loses to the others, as it may be a decimal mark."""
-    sample = [line for line in lines[len(lines) // 2 :][:50] if line.strip()] or lines[:1]
-    for candidate in ("\t", ";", "|", ","):
-        if 2 * sum(candidate in line for line in sample) > len(sample):
-            return candidate
-    return " "
-
-
-def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
-    """The rows that hold something, with their line numbers."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        cells = [cell.strip() for cell in cells]
-        if any(cells):
-            yield reader.line_num, cells
-
-
-def _number(cell: str, decimal_comma: bool) -> float:
-    if cell.lower() in _MISSING:
-        return math.nan
-    cell = cell.replace("\N{MINUS SIGN}", "-")
-    return float(cell.replace(",", ".") if decimal_comma else cell)
-
-
-def _parse(
-    name: str, rows: Iterator[Row], decimal_comma: bool
-) -> tuple[list[Row], array, NDArray[np.float64]]:
-    """The rows above the numbers, the line of each row of numbers, and the numbers."""
-    head: list[Row] = []
-    values, lines, width = array("d"), array("q"), 0
-    for line, cells in rows:
-        try:
-            numbers = [_number(cell, decimal_comma) for cell in cells]
-        except ValueError as error:
-            if cells[0].startswith("#") and lines:
-                continue
-            if lines:
-                cell = str(error).partition(": ")[2][:40]
-                raise InputError(f"{name}, line {line}: {cell} is not a number") from None
-            head.append((line, cells))
+        unit = times.time_unit(heading)
+        leads = not channels and column < filled[-1]
+        if column in table.text or (empty[column] and not heading and (any(headings) or not channels)):
             continue
-        width = width or len(numbers)
-        if len(numbers) < width or any(cells[width:]):
-            raise InputError(f"{name}, line {line}: {len(numbers)} values, where the rows above have {width}")
-        values.extend(numbers[:width])
-        lines.append(line)
-    if not lines:
-        raise InputError(f"{name} has no row that is all numbers")
-    table = np.frombuffer(values).reshape(-1, width)
-    while np.isnan(table[:, -1]).all() and table.shape[1] > 1:
-        table = table[:, :-1]
-    numbering = table[0, int(np.isnan(table[0, 0])) :]
-    if len(numbering) > 2 and numbering[0] in (0, 1) and (np.diff(numbering) == 1).all():
-        # The columns are only numbered, as pandas saves an array, perhaps beside its index.
-        return [], lines[1:], table[1:, -len(numbering) :]
-    return head, lines, table
+        if column in table.clocks or unit is not None:
+            clocks.append((column, "s" if column in table.clocks else units[column] or unit or ""))
+        elif leads and (_INDEX.fullmatch(heading) or (openbci and not column)) and _whole(values[:, column]):
+            counters.append(column)
+        elif leads and not clocks and _is_axis(values[:, column], heading, units[column]):
+            if np.median(np.diff(values[:, column])) == 1:
+                counters.append(column)
+            else:
+                clocks.append((column, split_label(heading)[1] or ""))
+        elif heading or column <= filled[-1]:
+            channels.append(column)
+
+    labelled = [split_label(headings[column]) for column in channels]
+    stated = _stated_unit(titles)
+    contents = Contents(
+        values[:, channels],
+        _stated_rate(titles, dialect),
+        tuple(label or str(number) for number, (label, _) in enumerate(labelled, 1)),
+        tuple(units[column] or unit or stated for column, (_, unit) in zip(channels, labelled, strict=True)),
+        tuple(table.warnings),
+    )
+    if openbci:
+        # Its time stamps are the computer's, so only its counter shows lost samples.
+        contents, clocks = replace(contents, units=_openbci_units(contents.labels, titles)), []
+    return times.timed(name, contents, _timing(name, table, clocks, counters))
 
 
-def _header(head: list[Row], width: int) -> tuple[list[str], list[str | None]]:
-    """The headings and the row of units, from the last rows above the numbers that are as wide."""
-    wide = [cells[:width] for _, cells in head if len(cells) >= width and sum(map(bool, cells)) >= width - 1]
-    units: list[str | None] = [None] * width
-    if len(wide) > 1 and any(unit_named(cell) in MICROVOLTS for cell in wide[-1]):
-        units = [unit_named(cell) for cell in wide.pop()]
-    if not wide:
-        return [], units
-    return [wide[-1][0].lstrip("#% "), *wide[-1][1:]], units
+def _whole(values: np.ndarray) -> bool:
+    known = values[np.isfinite(values)]
+    return bool(len(known) and (known == np.rint(known)).all() and (known >= 0).all())
 
 
-def _rate(name: str, times: NDArray[np.float64], unit: str, lines: array) -> float | None:
-    """The rate that a column of times gives. They may be rounded, but must not skip a sample."""
-    if len(times) < 2 or not times[-1] > times[0]:
-        return None
-    index = np.arange(len(times))
-    step = (times[-1] - times[0]) / index[-1]
-    steps = np.diff(times)
-    rounding = steps[steps > 0].min() if (steps == 0).any() else 0
-    uneven = np.flatnonzero(~(np.abs(steps - step) <= max(0.75 * step, rounding, _last_digit(times))))
-    if len(uneven):
-        row = uneven[0] + 1
-        raise InputError(
-            f"{name}, line {lines[row]}: the time goes from {times[row - 1]:g} to {times[row]:g}, where "
-            f"the usual step is {step:.4g}, so samples are missing or out of order"
-        )
-    slope, offset = np.polyfit(index, times - times[0], 1)
-    # Times without a unit: only one of s, ms and us gives a rate at which EMG is recorded.
-    scales = [_SECONDS[unit.casefold()]] if unit.casefold() in _SECONDS else []
-    scales = scales or [
-        scale for scale in (1, 1e-3, 1e-6) if 100 <= 1 / (slope * scale) < 100_000 and step != 1
+def _is_axis(values: np.ndarray, heading: str, unit: str | None) -> bool:
+    """Whether a first column counts time or samples, though its heading does not say so."""
+    return (unit or split_label(heading)[1]) not in MICROVOLTS and times.is_ramp(values)
+
+
+def _timing(name: str, table: Table, clocks: list[tuple[int, str]], counters: list[int]) -> times.Timing:
+    def where(row: int) -> str:
+        return f"{name}, line {table.lines[row]}"
+
+    # Of several clocks, the finest is the samples' own.
+    for column, unit in sorted(clocks, key=lambda clock: -len(np.unique(table.values[:5000, clock[0]])))[:1]:
+        timing = times.from_times(table.values[:, column], unit, where)
+        if not (timing.warnings and counters):
+            return timing
+    if counters:
+        return times.from_counter(table.values[:, counters[0]])
+    skips = np.zeros(len(table.values), np.int64)
+    spacing = []
+    for row, count in Counter(table.blanks).items():
+        if count >= SHORTEST_BLANK_GAP:
+            skips[row] = count
+        else:
+            spacing.append(row)
+    warnings = [f"{where(row)}: empty rows above this one were passed over" for row in spacing[:1]]
+    places = np.arange(len(skips)) + np.cumsum(skips)
+    return times.Timing(None, places if skips.any() else None, tuple(warnings))
+
+
+def _header(
+    head: list[list[str]], width: int, dialect: Dialect
+) -> tuple[list[str], list[str | None], list[str]]:
+    """The headings and units, from the last rows above the numbers that are as wide, and the other rows."""
+    rows = [[cell.lstrip("#% ") for cell in row[:1]] + row[1:] for row in head]
+    if dialect.separator == " ":
+        rows = [
+            re.findall(r"\S+(?: [\[(]\S*[\])])?", " ".join(row)) if len(row) > width else row for row in rows
+        ]
+    wide = [
+        row
+        for row in rows
+        if width - 1 <= len(row) <= width + 3
+        and 2 * sum(map(bool, row[:width])) >= width
+        and not _RATE.search(" ".join(row)[:500])
+        and not _UNIT.match(" ".join(row[:2]) if len(row) < 3 else "")
     ]
-    if not scales:
-        return None
-    rate = 1 / (slope * scales[0])
-    doubt = rate * 2 * np.abs(times - times[0] - offset - slope * index).max() / (times[-1] - times[0])
-    return next((round(rate, d) for d in range(4) if abs(round(rate, d) - rate) <= doubt), round(rate, 6))
+    units: list[str | None] = [None] * width
+    voltages = sum(unit_named(cell) in MICROVOLTS for cell in wide[-1]) if wide else 0
+    if voltages and (len(wide) > 1 or 2 * voltages >= width):
+        units = [unit_named(cell) for cell in [*wide.pop(), *[""] * width][:width]]
+    titles = [" ".join(row)[:500] for row in rows if not wide or row is not wide[-1]]
+    return [*(wide[-1] if wide else []), *[""] * width][:width], units, titles
 
 
-def _last_digit(times: NDArray[np.float64]) -> float:
-    """How far rounding can move a step between times, unless the steps are too regular to be rounded."""
-    steps = np.diff(times)
-    digit = next((10.0**-d for d in range(7) if np.allclose(times, times.round(d), rtol=0, atol=1e-9)), 0.0)
-    return digit if np.mean(np.abs(steps - np.median(steps)) > digit / 2) > 0.01 else 0.0
+def _stated_rate(titles: Sequence[str], dialect: Dialect) -> float | None:
+    rates = set()
+    for found in filter(None, map(_RATE.search, titles)):
+        value = dialect.number(found[2].rstrip(".,"))
+        if value is not None:
+            rates.add(value * (1000 if found[1] or found[3] else 1))
+    # `2,048` in a file with decimal commas is no rate at which EMG is recorded.
+    return rates.pop() if len(rates) == 1 and min(rates) >= 10 else None
+
+
+def _stated_unit(titles: Sequence[str]) -> str | None:
+    units = {unit_named(found[1]) for found in map(_UNIT.search, titles) if found}
+    return units.pop() if len(units) == 1 and units <= MICROVOLTS.keys() else None
+
+
+def _openbci_units(labels: Sequence[str], titles: Sequence[str]) -> tuple[str | None, ...]:
+    """OpenBCI's GUI writes microvolts, then acceleration and the board's other inputs."""
+    found = re.search(r"number of channels\D*(\d{1,3})", " ".join(titles), re.IGNORECASE)
+    count = int(found[1]) if found else sum(label.startswith("EXG") for label in labels)
+    return tuple(
+        "uV" if column < count else "g" if label.startswith("Accel") else "flag"
+        for column, label in enumerate(labels)
+    )

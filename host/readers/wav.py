@@ -1,45 +1,52 @@
 """WAV files, as sound cards and Backyard Brains' SpikeRecorder write them."""
 
-import warnings
+import struct
 from pathlib import Path
 
-import numpy as np
-from scipy.io import wavfile
-
-from myogate.host.readers.contents import Contents
+from myogate.host.readers.contents import Contents, check_count
+from myogate.host.readers.records import interleaved, whole_records
 from myogate.spec.errors import InputError
 
+_INTEGERS, _FLOATS, _EXTENSIBLE = 1, 3, 0xFFFE
+_KINDS = {_INTEGERS: {1: "u1", 2: "i2", 3: "i3", 4: "i4", 8: "i8"}, _FLOATS: {4: "f4", 8: "f8"}}
 _UNSIGNED_ZERO = 128
+_UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
+_MOST_CHUNKS = 1000
 
 
 def read_wav(path: Path) -> Contents:
     """Integer or floating-point PCM. The format has a rate but no unit, so the user gives that."""
-    with path.open("rb") as file, warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always")
-        try:
-            rate_hz, samples = wavfile.read(file)
-        except Exception as error:  # SciPy's parser raises many kinds.
-            raise InputError(f"{path.name} is not a whole WAV file of PCM samples: {error}") from None
-    for remark in remarks:
-        if "EOF" in str(remark.message):
-            raise InputError(f"{path.name} is cut short: it holds fewer samples than its header says")
-    if samples.dtype == np.uint8:
-        samples = samples.astype(np.int16) - _UNSIGNED_ZERO
-    elif samples.dtype.kind == "i":
-        # SciPy puts a 24-bit sample at the top of 32 bits.
-        samples = samples >> 8 * (samples.itemsize - _sample_bytes(path))
-    return Contents(samples[:, None] if samples.ndim == 1 else samples, float(rate_hz))
+    order, form, start, size = _chunks(path)
+    code, count, rate_hz, _, frame = struct.unpack(f"{order}HHIIH", form[:14])
+    if code == _EXTENSIBLE and len(form) >= 28:
+        [code] = struct.unpack(f"{order}I", form[24:28])
+    check_count(path.name, count)
+    kind = order + _KINDS.get(code, {}).get(frame // count, "")
+    if kind in (order, ">i3") or frame % count:
+        raise InputError(f"{path.name} is not a whole WAV file of PCM samples: its format is number {code}")
+    records, warnings = whole_records(path, start, frame, None if size is None else size // frame)
+    if size is None:
+        warnings = (f"{path.name} was never closed: its {records.count:,} whole samples were read",)
+    samples = interleaved(records, kind, count, zeros=_UNSIGNED_ZERO * kind.endswith("u1"))
+    return Contents(samples, float(rate_hz), warnings=warnings)
 
 
-def _sample_bytes(path: Path) -> int:
-    """From the format chunk, which SciPy has already found to be there."""
+def _chunks(path: Path) -> tuple[str, bytes, int, int | None]:
+    """The byte order, the format chunk, where the samples start, and their size if it was ever written."""
     with path.open("rb") as file:
-        big = file.read(12).startswith(b"RIFX")
-
-        def number(raw: bytes) -> int:
-            return int.from_bytes(raw, "big" if big else "little")
-
-        while (head := file.read(8)) and not head.startswith(b"fmt "):
-            file.seek(number(head[4:]) + number(head[4:]) % 2, 1)
-        chunk = file.read(14)
-        return number(chunk[12:14]) // number(chunk[2:4])
+        head = file.read(12)
+        if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
+            raise InputError(f"{path.name} is not a whole WAV file: it does not start as one")
+        order, found = ">" if head[:4] == b"RIFX" else "<", {}
+        while len(head := file.read(8)) == 8 and len(found) < _MOST_CHUNKS:
+            kind, size = struct.unpack(f"{order}4sI", head)
+            start = file.tell()
+            if kind == b"data" and len(found.get(b"fmt ", b"")) >= 14:
+                if b"ds64" in found:
+                    size = int.from_bytes(found[b"ds64"][8:16], "little")
+                return order, found[b"fmt "], start, None if size in _UNKNOWN_SIZES else size
+            if not kind.strip(b"\0"):
+                break
+            found[kind] = file.read(min(size, 64))
+            file.seek(start + size + size % 2)
+    raise InputError(f"{path.name} is not a whole WAV file: it ends before its format and samples")
