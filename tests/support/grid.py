@@ -30,3 +30,9 @@ def good_rows(electrodes):
             if min(strengths) >= 0.65 and set(directions) in ({1}, {-1}):
                 rows.append(row if directions[0] > 0 else row[::-1])
     return rows
+
+
+def rows_across_the_zone(electrodes):
+    """Rows whose pairs travel in opposite directions. The first column shows no travel, and is left out."""
+    rows = (column[at : at + electrodes] for column in GRID[1:] for at in range(len(column) - electrodes + 1))
+    return [row for row in rows if {_pair(row[k : k + 4])[1] for k in range(electrodes - 3)} >= {1, -1}]
