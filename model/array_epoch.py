@@ -17,7 +17,7 @@ from myogate.spec.reasons import Reason
 
 @dataclass(frozen=True, eq=False)
 class Epoch:
-    """An array's electrodes, a row per frame. `mains_score` is positive if its signs repeated."""
+    """An array's electrodes, a row per frame. `mains_score` rises as its signs repeat."""
 
     raw: Counts
     filtered: Counts
@@ -116,7 +116,7 @@ class _Estimator:
         if self.rms < config.silence_counts:
             raise _Refused(Reason.NO_DELAY if faint > config.silence_counts else Reason.SILENT)
         _refuse_if(peaks.min() < faint, Reason.DEAD_ELECTRODE)
-        _refuse_if(epoch.mains_score > 0, Reason.MAINS)
+        _refuse_if(epoch.mains_score > limits.MAINS_MARGIN * config.signals, Reason.MAINS)
         _refuse_if(_clips(epoch.raw, config.tie_shift), Reason.CLIPPED)
         _refuse_if(_has_stray(epoch.filtered < 0), Reason.DEAD_ELECTRODE)
 

@@ -21,7 +21,7 @@ _FEW_CHANNELS = 12
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """Decimated frames: a row each, and a column per place. `fresh` says that the filter restarted at row 0."""
+    """Decimated frames: a row each, and a column per place. If `fresh`, the filter restarted at row 0."""
 
     raw: Counts
     filtered: Counts

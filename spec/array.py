@@ -57,7 +57,9 @@ class ArrayConfig(FrontEndConfig):
         "Epochs follow one another, each burst of the muscle, or the pin `trigger`.",
         choices=EPOCH_MODES,
     )
-    shortest_epoch_s: float = setting(0.1, "A shorter burst or trigger gives no estimate.", low=0.01, high=2)
+    shortest_epoch_s: float = setting(
+        0.125, "A shorter burst or trigger gives no estimate.", low=0.01, high=2
+    )
     burst_floor_uv: float = setting(5.0, "`burst_floor` after reset.", low=0)
     min_cv_m_s: float = setting(
         2.2, "The slowest velocity. It decides the lags that are kept.", low=1, high=6
@@ -96,7 +98,11 @@ class ArrayConfig(FrontEndConfig):
 
     @property
     def shortest_frames(self) -> int:
-        return self.epoch_frames if self.epochs == "fixed" else self.frames(self.shortest_epoch_s)
+        """The shortest epoch that gives an estimate. A burst's includes the wait for its end."""
+        if self.epochs == "fixed":
+            return self.epoch_frames
+        wait = self.frames(array_limits.BURST_HOLD_S) if self.epochs == "burst" else 0
+        return min(self.frames(self.shortest_epoch_s) + wait, self.epoch_frames)
 
     @property
     def silence_counts(self) -> int:
@@ -154,7 +160,7 @@ class ArrayConfig(FrontEndConfig):
             raise InputError(
                 f"min_cv_m_s, {self.min_cv_m_s:g}, must be below max_cv_m_s, {self.max_cv_m_s:g}"
             )
-        if self.shortest_frames > self.epoch_frames:
+        if self.shortest_epoch_s > self.epoch_s:
             raise InputError(
                 f"shortest_epoch_s, {self.shortest_epoch_s:g}, exceeds epoch_s, {self.epoch_s:g}"
             )
@@ -177,8 +183,9 @@ class ArrayConfig(FrontEndConfig):
         )
         if LOWEST_RATE_HZ <= self.rate_hz < lowest:
             raise InputError(
-                f"{self.ied_mm:g} mm at {self.rate_hz:g} Hz is {self.ied_mm * self.rate_hz / 1000:g} mm kHz, and "
-                f"a delay cannot be measured well below {LEAST_MM_KHZ}: list every second electrode, or {remedy}"
+                f"{self.ied_mm:g} mm at {self.rate_hz:g} Hz is {self.ied_mm * self.rate_hz / 1000:g} mm kHz, "
+                f"and under {LEAST_MM_KHZ} the delay is too short to measure: list every second electrode, "
+                f"or {remedy}"
             )
         raise InputError(
             f"the rate after decimation is {self.rate_hz:g} Hz, and must be {LOWEST_RATE_HZ:,} to "

@@ -11,9 +11,9 @@ from myogate.spec.bandpass_steps import WORDS
 if TYPE_CHECKING:
     from myogate.spec.array import ArrayConfig
 
-ROW_WORDS = 10
-ELECTRODE_WORDS = 5
-_SHARED_WORDS = 60
+_ROW_WORDS = 10
+_ELECTRODE_WORDS = 5
+_SHARED_WORDS = 68
 
 _HALVINGS = SAMPLE_BITS + 5 - PRODUCT_BITS
 """The most often that an epoch's scale can be halved."""
@@ -51,13 +51,21 @@ def budget(layout: Layout, bandpass_clocks: int, epochs: str) -> Budget:
     return Budget(frame, ranging + estimate + NEWTON_STEPS * newton + _DIVISION + 600)
 
 
+def program_words(config: "ArrayConfig") -> int:
+    return 1024 if config.epochs == "fixed" else 1280
+
+
+def data_words(config: "ArrayConfig") -> int:
+    records = config.arrays * (_ROW_WORDS + _ELECTRODE_WORDS * config.electrodes)
+    return records + _SHARED_WORDS + config.signals
+
+
 def start_clocks(config: "ArrayConfig") -> int:
     """After reset, before the first frame is looked at."""
-    return 100 + 16 * config.arrays * (ROW_WORDS + ELECTRODE_WORDS * config.electrodes)
+    return 20 * data_words(config)
 
 
 def ram_blocks(config: "ArrayConfig") -> int:
-    records = config.arrays * (ROW_WORDS + ELECTRODE_WORDS * config.electrodes)
     tag_bits = 3 + (config.arrays if config.epochs == "trigger" else 0)
     memories = (
         (2 * _power_of_two(max(config.frame_channels, config.places)), SAMPLE_BITS + 2),
@@ -65,8 +73,8 @@ def ram_blocks(config: "ArrayConfig") -> int:
         (WORDS * config.places, config.cascade.state_bits),
         (config.arrays * config.layout.words, PRODUCT_BITS),
         (config.arrays * config.layout.words, SUM_BITS),
-        (records + _SHARED_WORDS + config.signals, 32),
-        (1024 if config.epochs == "fixed" else 1280, 16),
+        (data_words(config), 32),
+        (program_words(config), 16),
     )
     return sum(
         min(math.ceil(depth / (256 << n)) * math.ceil(bits / (16 >> n)) for n in range(4))

@@ -22,8 +22,10 @@ band, stays within one step of the data from its top."""
 MAINS_PERIOD_S = 0.1
 MAINS_LOOKS = 32
 MAINS_PENALTY = 2
+MAINS_MARGIN = 3
 """The signs of 32 samples in each 100 ms, a whole number of periods at 50 and at 60 Hz, are compared with
-those 100 ms before. It is mains if matches outnumber misses 2 to 1: a correlation of 0.5 for Gaussian signals."""
+those 100 ms before. It is mains if matches outnumber misses 2 to 1, as at a correlation of 0.5, with
+`MAINS_MARGIN` to spare for each signal: a short epoch has few looks, and chance can match most of them."""
 
 BALANCE = 0.4
 """A signal's RMS must be this share of its neighbour's. Along a row the level changes, but gradually."""

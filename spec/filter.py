@@ -74,8 +74,8 @@ class FilterConfig(FrontEndConfig):
     def check(self) -> None:
         if self.list_length <= self.order:
             raise InputError(
-                f"montage {self.montage} needs at least {self.order + 1} electrodes in each list, and each of "
-                f"{self.lists} has {self.list_length}"
+                f"montage {self.montage} needs at least {self.order + 1} electrodes in a list, and "
+                f"each of {self.lists} has {self.list_length}"
             )
         self.check_front_end()
         self.check_clock(f"{self.places} electrodes", "use fewer electrodes or more decimation")

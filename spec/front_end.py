@@ -114,7 +114,7 @@ class FrontEndConfig(Config):
             raise InputError(f"the lists have {self.places} places in all, and at most {MAX_CHANNELS} fit")
         if self.channel_list and len(self.channel_list) != self.places:
             raise InputError(
-                f"channel_list names {len(self.channel_list)} channels, and the lists have {self.places} places"
+                f"channel_list names {len(self.channel_list)} channels, for {self.places} places"
             )
         if max(self.reset_list) >= self.frame_channels:
             raise InputError(
@@ -127,7 +127,8 @@ class FrontEndConfig(Config):
         ):
             raise InputError(
                 f"band_hz is {spell(self.band_hz)}, but needs two edges, the upper at least 1.5 times the "
-                f"lower and at most {highest:g} Hz (0.45 of {self.rate_hz:g} Hz): try [20, {min(400, highest):g}]"
+                f"lower and at most {highest:g} Hz (0.45 of {self.rate_hz:g} Hz): "
+                f"try [20, {min(400, highest):g}]"
             )
         if self.notch_hz > highest:
             raise InputError(

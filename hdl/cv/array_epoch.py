@@ -148,7 +148,7 @@ class EpochProgram:
             self._refuse(Reason.NO_DELAY, v.faint > config.silence_counts)
             self._refuse(Reason.SILENT)
         self._refuse(Reason.DEAD_ELECTRODE, v.weakest < v.faint)
-        self._refuse(Reason.MAINS, row.mains_score > 0)
+        self._refuse(Reason.MAINS, row.mains_score > limits.MAINS_MARGIN * config.signals)
         self._refuse(Reason.CLIPPED, v.clipped < 0)
         with p.If(v.most_unlike > row.frames * limits.UNLIKE_SHARE):
             usual = v.unlike * (1 / (config.electrodes - 1)) + row.frames * limits.UNLIKE_EXCESS

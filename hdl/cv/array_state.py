@@ -27,7 +27,7 @@ UNLIKE = 1 << UNLIKE_SHIFT
 
 
 class State:
-    """An array's record is followed by those of its electrodes. `row` and `electrode` are the current ones."""
+    """An array's record is followed by its electrodes'. `row` and `electrode` are the current ones."""
 
     def __init__(self, config: ArrayConfig) -> None:
         self.config = config

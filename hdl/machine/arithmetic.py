@@ -31,12 +31,12 @@ def define_division(p: Assembler) -> None:
 
 
 def define_root(p: Assembler) -> Callable[[Operand], Expression]:
-    """Return `root(x)`: the whole square root, rounded down, of a word that is not negative."""
+    """Return `root(x)`: the whole square root, rounded down, of a number from 0 below 2 ** 30."""
 
     def root(rest: Variable) -> Expression:
         v = p.variables()
         v.root = 0
-        v.bit = 1 << 30
+        v.bit = 1 << 28
         with p.While(v.bit > 0):
             v.left = rest - v.root - v.bit
             with p.If(v.left >= 0):

@@ -30,7 +30,8 @@ def study(job: Job[ArrayConfig]) -> Findings:
         raise InputError(
             "array takes monopolar channels, and their double differences itself: drop --montage"
         )
-    given = front_end.read(job)
+    too_fast = job.recording.rate_hz > max(DECIMATIONS) * HIGHEST_RATE_HZ
+    given = front_end.read(job, max(DECIMATIONS) * WORKING_RATE_HZ if too_fast else None)
     config = _configure(job, given)
     counts = given.counts(config)
     if len(counts) < config.shortest_frames * config.decimation:
@@ -64,10 +65,6 @@ def _configure(job: Job[ArrayConfig], given: front_end.Input) -> ArrayConfig:
     rate_hz = given.signals.rate_hz
     decimation = max(factor for factor in DECIMATIONS if factor == 1 or rate_hz / factor >= WORKING_RATE_HZ)
     defaults = {**given.defaults, "decimation": decimation}
-    if rate_hz / decimation > HIGHEST_RATE_HZ:
-        raise InputError(
-            f"{rate_hz:g} Hz is too fast even when decimated: resample with --set sample_rate_hz=8000"
-        )
     if given.signals.unit != "uV":  # With no voltage known, the levels stay the same number of counts.
         ratio = defaults["uv_per_count"] / ADS1298_UV_PER_COUNT
         defaults |= {name: ratio * getattr(ArrayConfig, name) for name in ("silence_uv", "burst_floor_uv")}

@@ -21,7 +21,6 @@ MOST_POINTS = 4000
 
 def plots(config: ArrayConfig, arrays: Sequence[Estimates], first_row: Signals, origin: str) -> list[Plot]:
     """`first_row` holds the first array's double differentials, made in software."""
-    wave = "Below: the best epoch's largest wave, and a line at the core's velocity."
     return [
         Plot(
             "Correlation and level",
@@ -31,7 +30,8 @@ def plots(config: ArrayConfig, arrays: Sequence[Estimates], first_row: Signals, 
         ),
         Plot(
             "The first array's signals",
-            f"Double differentials, made in software. Above: the first, with the core's epochs (green if valid). {wave}",
+            "Double differentials, made in software. Above: the first, with the core's epochs, green if "
+            "valid. Below: the best epoch's largest wave, and a line at the core's velocity.",
             partial(_draw_signals, config=config, estimates=arrays[0], signals=first_row),
             height_in=4 + 0.15 * config.signals,
         ),

@@ -31,7 +31,8 @@ class Input:
         return np.clip(exact, _LOWEST, _HIGHEST).astype(np.int64)
 
 
-def read(job: Job[Any]) -> Input:
+def read(job: Job[Any], default_rate_hz: float | None = None) -> Input:
+    """At the design's own rate, or else the one given, or else the recording's."""
     lengths = [len(channels) for channels in job.channels]
     if len(set(lengths)) > 1:
         raise InputError(f"the lists of --channels must be equally long, not {', '.join(map(str, lengths))}")
@@ -39,7 +40,7 @@ def read(job: Job[Any]) -> Input:
         raise InputError(f"--channels lists {sum(lengths)} channels, and at most {MAX_CHANNELS} fit")
     columns = [column for channels in job.channels for column in channels]
     rate_hz = job.design.entry.config.convert(
-        "sample_rate_hz", job.design.settings.get("sample_rate_hz", job.recording.rate_hz)
+        "sample_rate_hz", job.design.settings.get("sample_rate_hz", default_rate_hz or job.recording.rate_hz)
     )
     signals = frontend.condition(job.recording, columns, job.span_s, rate_hz=rate_hz)
 
