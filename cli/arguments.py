@@ -40,6 +40,7 @@ def add_sim_options(parser: argparse.ArgumentParser) -> None:
     add("--rest", type=pair, metavar="A,B", help="seconds of rest to calibrate thresholds on")
     add("--fit", type=pair, metavar="A,B", help="seconds to fit the fatigue slope to")
     add("--trigger", metavar="CHANNEL", help="a footswitch or the like: epochs last while it is high")
+    add("--stimuli", metavar="WHERE", help="artefacts, every=PERIOD,FIRST, times in seconds, or their file")
     add("--engine", metavar="icarus|verilator|native|model", help="what runs the core")
     add("--waves", action="store_true", help="keep a waveform, waves.fst")
 
@@ -56,6 +57,7 @@ def sim_options(args: argparse.Namespace) -> Options:
         rest_s=args.rest,
         fit_s=args.fit,
         trigger=args.trigger,
+        stimuli=args.stimuli,
         engine=args.engine,
         waves=args.waves,
     )

@@ -38,7 +38,8 @@ class Entry(Generic[C]):
 
     `study` turns a recording into steps, runs them with `Job.run`, and turns the trace into findings.
     `options` names the fields of `sim`'s `Options` that it reads, out of `ied_mm`, `montage`, `band`,
-    `epoch_s`, `rest_s` and `fit_s`; the others are refused. A core without an `example` needs no recording.
+    `epoch_s`, `rest_s` and `fit_s`; the others are refused. A core without an `example` needs no recording,
+    and refuses one unless it `takes_recording`.
     `converters` gives the data-sheet rules that `check-waves` applies to its pins, by the name of the
     rule set, each with its parameters.
     """
@@ -51,6 +52,7 @@ class Entry(Generic[C]):
     study: Callable[["Job[C]"], Findings]
     example: Example | None
     options: tuple[str, ...] = ()
+    takes_recording: bool = False
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     chips: Callable[[C], Sequence[Core]] = lambda config: ()
     converters: Callable[[C], Mapping[str, Mapping[str, Any]]] = lambda config: {}

@@ -30,6 +30,7 @@ class Options:
     rest_s: tuple[float, float] | None = None
     fit_s: tuple[float, float] | None = None
     trigger: str | None = None
+    stimuli: str | None = None
     engine: str | None = None
     waves: bool = False
     pacing: Pacing = field(default_factory=Pacing)

@@ -33,6 +33,7 @@ CORE_OPTIONS = {
     "rest_s": "--rest",
     "fit_s": "--fit",
     "trigger": "--trigger",
+    "stimuli": "--stimuli",
 }
 """The fields of `Options` that only some cores read, with their flags."""
 
@@ -92,7 +93,7 @@ def prepare(
     """Check the options, read the recording, and resolve channels and times."""
     entry, engine = design.entry, options.engine or "native"
     _check_options(entry, options, engine)
-    if entry.example is None:
+    if entry.example is None and (recording is None or not entry.takes_recording):
         if recording is not None:
             raise InputError(f"{entry.name} takes no recording")
         span_s = 0.0, options.duration_s or 0.0
