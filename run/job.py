@@ -53,6 +53,8 @@ class Job(Generic[C]):
     waves: Path | None = None
     config: C | None = field(default=None, init=False)
     """The configuration of the first run, which summary.json records."""
+    trace: Trace | None = field(default=None, init=False)
+    """What the first run gave, for a study that builds on another."""
     clocks: int = field(default=0, init=False)
 
     @property
@@ -107,5 +109,7 @@ class Job(Generic[C]):
         run = harness.compare if self.engine in harness.COCOTB_ENGINES else harness.run
         waves = self.waves if first else None
         trace = run(bench, steps, self.engine, self.options.pacing, waves=waves, keep=keep)
+        if first:
+            self.trace = trace
         self.clocks += trace.clocks or 0
         return trace

@@ -34,7 +34,7 @@ def study(job: Job[SingleStepConfig]) -> Findings:
     rows = job.channels
     if job.is_example and job.options.channels == EXAMPLE.channels:
         rows = rows[: SingleStepConfig.convert("legs", job.design.settings.get("legs", 2))]
-    config = _configure(job, rows)
+    config = configure(job, rows)
     rate_hz = float(config.rate_hz)
 
     # The thresholds need a past, so the run starts early where the recording allows.
@@ -49,20 +49,20 @@ def study(job: Job[SingleStepConfig]) -> Findings:
         )
     trace = job.run(config, [send(config, frames)])
 
-    found = [_of_leg(trace["estimate"], leg) for leg in range(config.legs)]
-    estimates = [_estimates(config, *each) for each in zip(rows, legs, found, strict=True)]
+    found = [of_leg(trace["estimate"], leg) for leg in range(config.legs)]
+    estimates = [leg_estimates(config, *each) for each in zip(rows, legs, found, strict=True)]
     survey = placement.survey(job, config, rows[0])
     return velocity.velocity_findings(
         job,
         estimates,
         figures={"distance_mm": config.distance_mm, **survey.figures},
-        lines=[*_coarseness(config, trace["estimate"]), *survey.lines],
+        lines=[*coarseness(config, trace["estimate"]), *survey.lines],
         notes=[*_notes(job, config), *survey.notes],
         sections=[*_window_plots(job, config, legs[0], found[0], trace), *survey.sections],
     )
 
 
-def _configure(job: Job[SingleStepConfig], rows: tuple[tuple[int, ...], ...]) -> SingleStepConfig:
+def configure(job: Job[SingleStepConfig], rows: tuple[tuple[int, ...], ...]) -> SingleStepConfig:
     if len(rows) > 2:
         raise InputError(f"single-step has at most two legs, and --channels was given {len(rows)} times")
     distances = [velocity.pair_distance_mm(job, row) for row in rows]
@@ -79,11 +79,11 @@ def _configure(job: Job[SingleStepConfig], rows: tuple[tuple[int, ...], ...]) ->
     return job.configure(facts, defaults)
 
 
-def _of_leg(estimates: Transfers, leg: int) -> Transfers:
+def of_leg(estimates: Transfers, leg: int) -> Transfers:
     return {name: column[estimates["leg"] == leg] for name, column in estimates.items()}
 
 
-def _estimates(
+def leg_estimates(
     config: SingleStepConfig, row: tuple[int, ...], signals: Signals, found: Transfers
 ) -> velocity.Estimates:
     starts = signals.start_s + found["first_sample"] / signals.rate_hz
@@ -101,7 +101,7 @@ def _estimates(
     )
 
 
-def _coarseness(config: SingleStepConfig, found: Transfers) -> list[str]:
+def coarseness(config: SingleStepConfig, found: Transfers) -> list[str]:
     """The step of the scale at the commonest valid lag."""
     if not found["ok"].any():
         return []
