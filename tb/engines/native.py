@@ -85,6 +85,14 @@ class NativeSession:
     def perform(self, step: Step) -> None:
         self._execute(self._script.lower(step))
 
+    def drain(self, clocks: int) -> bool:
+        """Run until all queued input is taken, but for at most `clocks`. Returns whether it is."""
+        return bool(self._call("mg_drain", clocks))
+
+    def drop(self) -> None:
+        """Forget the input that is queued."""
+        self._drop()
+
     def take(self) -> Trace:
         """What came out since the last call. `clocks` counts from power-up."""
         self._collect()
