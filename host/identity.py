@@ -13,7 +13,7 @@ from myogate.spec.instrument import DESIGNS, InstrumentConfig
 
 @dataclass(frozen=True)
 class Identity:
-    """`rate_hz` and `uv_per_count` hold after reset. `told` is the whole packet, with the design's own keys."""
+    """`rate_hz` and `uv_per_count` hold after reset. `told` is the whole packet, with any other keys."""
 
     design: str
     version: str

@@ -6,7 +6,7 @@ from typing import Any
 from myogate.run.entry import Entry
 from myogate.spec.errors import unknown
 
-NAMES = ("bitstream", "single-step", "ads-chain", "array", "filter")
+NAMES = ("bitstream", "single-step", "ads-chain", "array", "filter", "spectrum", "recorder", "tracker", "gait")
 """A core joins the catalogue by adding its name here."""
 
 

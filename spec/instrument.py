@@ -21,6 +21,8 @@ from myogate.spec.packets import COUNTER_BITS, PLAYED_SAMPLE_BYTES, Source, wire
 
 DESIGNS = {
     "recorder": "myogate.spec.recorder:RecorderConfig",
+    "tracker": "myogate.spec.tracker:TrackerConfig",
+    "gait": "myogate.spec.gait:GaitConfig",
 }
 """Where a host finds the settings of the design that a device names."""
 
@@ -33,9 +35,11 @@ MAX_SCK_HZ = 30e6
 SCK_PER_CLOCK = 2
 """With a faster SCK than `clk` times this, the target could run dry within a packet."""
 
+FIFO_BYTES = 2048
+FIFO_SIZES = tuple(1 << bits for bits in range(10, 18))
 COMMAND_QUEUE_BYTES = 512
 RAM_BYTES = 512
-"""An iCE40 RAM block."""
+"""An iCE40 RAM block. An identity no longer than this is built of logic, as RAM is the scarcer."""
 
 PLAYED = Stream(
     "played",
@@ -64,6 +68,7 @@ LINK_PINS = (
 SEND_ADDRESS, CLEAR_ADDRESS = 0xF0, 0xF1
 
 _OWN = object()
+_VERSION = version("myogate")
 
 
 def borrowed(owner: type[Config], name: str, default: Any = _OWN) -> Any:
@@ -109,8 +114,8 @@ class InstrumentConfig(Config):
         low=1e3,
         high=MAX_SCK_HZ,
     )
-    fifo_bytes: int = setting(
-        2048, "The queue of packets for the host.", choices=tuple(1 << bits for bits in range(10, 18))
+    fifo_bytes: int | None = setting(
+        None, f"The queue of packets for the host. auto: {FIFO_BYTES}.", choices=FIFO_SIZES
     )
     first_frame: int = setting(0, "The frame counter after reset.", low=0, high=2**COUNTER_BITS - 1)
 
@@ -172,9 +177,18 @@ class InstrumentConfig(Config):
         return share * self.clock_hz / self.byte_clocks
 
     @property
+    def queue_bytes(self) -> int:
+        return self.fifo_bytes or FIFO_BYTES
+
+    @property
     def link_rams(self) -> int:
         """iCE40 RAM blocks of the two queues and the identity."""
-        return (self.fifo_bytes + COMMAND_QUEUE_BYTES) // RAM_BYTES + -(-len(self.identity()) // RAM_BYTES)
+        return self.queue_bytes // RAM_BYTES + self.command_rams
+
+    @property
+    def command_rams(self) -> int:
+        length = len(self.identity())
+        return (COMMAND_QUEUE_BYTES + (length > RAM_BYTES) * (1 << (length - 1).bit_length())) // RAM_BYTES
 
     def send_bits(self) -> dict[str, int]:
         """The bit of the register `send`, as a mask, for `samples` and for each source."""
@@ -189,7 +203,7 @@ class InstrumentConfig(Config):
             for name, value in self.settings().items()
             if value != fields[name].default
         }
-        told = {"design": self.design, "version": version("myogate"), "layout": self.fingerprint()}
+        told = {"design": self.design, "version": _VERSION, "layout": self.fingerprint()}
         return json.dumps({**told, **self.facts(), "settings": settings}, separators=(",", ":")).encode()
 
     def fingerprint(self) -> int:
@@ -204,7 +218,7 @@ class InstrumentConfig(Config):
 
     def interface(self) -> Interface:
         inside = self.inside()
-        link_clocks = self.longest_packet_clocks + math.ceil(self.byte_clocks * (32 + self.fifo_bytes // 16))
+        link_clocks = self.longest_packet_clocks + math.ceil(self.byte_clocks * (32 + self.queue_bytes // 16))
         return Interface(
             clock_hz=self.clock_hz,
             pins=(*inside.pins, *LINK_PINS),
@@ -226,11 +240,11 @@ class InstrumentConfig(Config):
                 f"link_sck_hz is {spell(self.sck_hz)}, and can be at most {SCK_PER_CLOCK} times clock_hz: "
                 f"set link_sck_hz={spell(SCK_PER_CLOCK * self.clock_hz)}"
             )
-        longest = min(self.fifo_bytes, 4 * RAM_BYTES) - link_budget.RESERVED_BYTES
+        longest = min(self.queue_bytes, 4 * RAM_BYTES) - link_budget.RESERVED_BYTES
         if (length := wire_bytes(len(self.identity()))) > longest:
             raise InputError(
                 f"the identity, which lists the settings, takes {length:,} bytes, and {longest:,} fit: use "
-                "shorter lists and labels" + (", or set fifo_bytes=2048" if self.fifo_bytes < 2048 else "")
+                "shorter lists and labels" + (", or set fifo_bytes=2048" if self.queue_bytes < 2048 else "")
             )
 
     def slowest_bench(self, clocks_hz: Iterable[float], **others: Any) -> dict[str, Any]:

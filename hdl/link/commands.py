@@ -5,10 +5,10 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from myogate.hdl.core import stream_signature
-from myogate.hdl.dsp.ram import block_ram
+from myogate.hdl.dsp.ram import block_ram, logic_table
 from myogate.hdl.link.framer import PAYLOAD
 from myogate.hdl.link.registers import BUS
-from myogate.spec.instrument import PLAYED
+from myogate.spec.instrument import PLAYED, RAM_BYTES
 from myogate.spec.interface import DATA_BITS
 from myogate.spec.packets import COMMAND_BYTES, HEADER_BYTES, PLAYED_SAMPLE_BYTES, REPLY_BYTES, Kind
 
@@ -105,9 +105,13 @@ class Commands(wiring.Component):
         return m
 
     def _tell_identity(self, m: Module) -> None:
-        # A whole power of two keeps it in block RAM, however short the text.
-        depth = max(512, 1 << (len(self._identity) - 1).bit_length())
-        m.submodules.text = text = block_ram(8, depth, self._identity)
-        read, port = text.read_port(), self.identity
-        m.d.comb += [read.addr.eq(port.index), port.byte.eq(read.data), port.valid.eq(1)]
-        m.d.sync += port.last.eq(read.addr == len(self._identity) - 1)
+        port, bits = self.identity, (len(self._identity) - 1).bit_length()
+        index = port.index[:bits]
+        if len(self._identity) <= RAM_BYTES:
+            m.d.sync += port.byte.eq(logic_table(m, "text", 8, self._identity, index))
+        else:
+            m.submodules.text = text = block_ram(8, 1 << bits, self._identity)
+            read = text.read_port()
+            m.d.comb += [read.addr.eq(index), port.byte.eq(read.data)]
+        m.d.comb += port.valid.eq(1)
+        m.d.sync += port.last.eq(index == len(self._identity) - 1)

@@ -80,7 +80,7 @@ class Deframer(wiring.Component):
         return m
 
     def _unstuff(self, m: Module) -> tuple[Value, Value, Value, Value]:
-        """A clock later: the plain byte, its strobe, a strobe for a packet's end, and whether its codes fit."""
+        """A clock later: the plain byte, its strobe, one for a packet's end, and whether the codes fit."""
         byte, valid, end, whole = Signal(8, name="plain"), Signal(), Signal(), Signal()
         to_code, begun, owes_zero = Signal(8, init=1), Signal(), Signal()
         m.d.sync += [valid.eq(0), end.eq(0)]

@@ -9,9 +9,9 @@ To make an instrument (`recorder` is the worked example, and `tests/support/prob
    source, joins the cores' streams, and drives `frame_done`.
 3. `model/<name>.py`: an `InstrumentModel`. Its `start` calls `adopt` for each core's model, and its `convert`
    returns transfers under the sources' names.
-4. `run/cores/<name>.py`: an `Entry`, whose `chips` are those at the converters' pins. The bench adds the host.
-   `Write` and `Read` steps then travel as packets, `Send("played", ...)` plays samples in, and the trace has
-   each source's records, decoded from the link's pins. See `myogate.tb.instrument`.
+4. `run/cores/<name>.py`: an `Entry`, whose `chips` are those at the converters' pins. The bench adds the
+   host. `Write` and `Read` steps then travel as packets, `Send("played", ...)` plays samples in, and the
+   trace has each source's records, decoded from the link's pins. See `myogate.tb.instrument`.
 """
 
 from abc import abstractmethod
@@ -36,8 +36,8 @@ class Instrument(Core):
     `wire` also has these:
 
     - `frame_done`: make it 1 for a clock after each frame, at most once in 16 clocks. `frame` is the count.
-    - `played`: the host's frames, if the configuration has `played_channels`. They come only while `regs.play`
-      is 1, and must then be taken.
+    - `played`: the host's frames, if the configuration has `played_channels`. They come only while
+      `regs.play` is 1, and must then be taken.
     - `samples`: the framer's port for a `Packer`, if the configuration `sends_samples`.
     - `busy`: at 1, commands wait. It is for tables that are being filled after reset.
     """
@@ -102,7 +102,7 @@ class Instrument(Core):
         if config.sends_samples:
             ports.append(Port(Kind.SAMPLES, self.samples, self.regs.send[0]))
         ports.append(Port(Kind.IDENTITY, commands.identity))
-        m.submodules.framer = framer = Framer(ports, config.fifo_bytes, config.first_frame)
+        m.submodules.framer = framer = Framer(ports, config.queue_bytes, config.first_frame)
         m.d.comb += [
             framer.frame_done.eq(self.frame_done),
             framer.clear.eq(clear),
