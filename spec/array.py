@@ -8,7 +8,7 @@ from myogate.spec import array_budget, array_limits
 from myogate.spec.array_layout import ONE, STENCIL, Layout
 from myogate.spec.config import exact, setting
 from myogate.spec.errors import InputError
-from myogate.spec.front_end import DECIMATIONS, SAMPLES, FrontEndConfig
+from myogate.spec.front_end import DECIMATIONS, SAMPLES, SHORT_QUEUE, FrontEndConfig
 from myogate.spec.interface import Field, Interface, Latency, Pin, Register, Stream, mirror
 from myogate.spec.reasons import REASON_BITS
 
@@ -129,8 +129,13 @@ class ArrayConfig(FrontEndConfig):
 
     @property
     def queue_depth(self) -> int:
-        """Words that wait while epochs are worked out: at least eight frames."""
-        return max(256, 1 << (8 * self.places - 1).bit_length())
+        """Samples wait here while epochs are worked out. It is short if that will do at this clock."""
+        short = 8 * self.places <= SHORT_QUEUE and self._clock_hz_with(SHORT_QUEUE) <= self.clock_hz
+        return SHORT_QUEUE if short else self._long_queue
+
+    @property
+    def _long_queue(self) -> int:
+        return max(2 * SHORT_QUEUE, 1 << (8 * self.places - 1).bit_length())
 
     @property
     def budget(self) -> array_budget.Budget:
@@ -143,9 +148,12 @@ class ArrayConfig(FrontEndConfig):
 
     @property
     def slowest_clock_hz(self) -> float:
+        return self._clock_hz_with(self._long_queue)
+
+    def _clock_hz_with(self, queue_depth: int) -> float:
         pause = self.arrays * self.budget.epoch
         keeping_up = self.frame_clocks + pause / self.shortest_frames
-        bridging = (pause + self.frame_clocks) / (self.queue_depth // self.places)
+        bridging = (pause + self.frame_clocks) / (queue_depth // self.places)
         return max(keeping_up, bridging) * self.rate_hz
 
     @property

@@ -69,7 +69,7 @@ def ram_blocks(config: "ArrayConfig") -> int:
     tag_bits = 3 + (config.arrays if config.epochs == "trigger" else 0)
     memories = (
         (2 * _power_of_two(max(config.frame_channels, config.places)), SAMPLE_BITS + 2),
-        (config.queue_depth, SAMPLE_BITS + tag_bits),
+        (config.queue_depth * config.queue_parts, math.ceil((SAMPLE_BITS + tag_bits) / config.queue_parts)),
         (WORDS * config.places, config.cascade.state_bits),
         (config.arrays * config.layout.words, PRODUCT_BITS),
         (config.arrays * config.layout.words, SUM_BITS),

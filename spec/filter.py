@@ -60,7 +60,7 @@ class FilterConfig(FrontEndConfig):
 
     @property
     def frame_clocks(self) -> int:
-        return max(self.places * (self.bandpass_clocks + 1), self.intake_clocks)
+        return max(self.places * (self.bandpass_clocks + 2), self.intake_clocks)
 
     @property
     def slowest_clock_hz(self) -> float:

@@ -14,6 +14,7 @@ from myogate.spec.interface import Field, Register, Stream
 
 MAX_CHANNELS = 128
 DECIMATIONS = (1, 2, 4)
+SHORT_QUEUE = 128
 ADS1298_UV_PER_COUNT = 0.0476837
 """At gain 6 with the 2.4 V reference."""
 
@@ -70,6 +71,16 @@ class FrontEndConfig(Config):
         """The clock at which a source that never waits loses no sample."""
 
     @property
+    @abstractmethod
+    def queue_depth(self) -> int:
+        """Picked samples that can wait for the band-pass."""
+
+    @property
+    def queue_parts(self) -> int:
+        """A short queue stores a sample as two words, and so fits one RAM block."""
+        return 2 if self.queue_depth <= SHORT_QUEUE else 1
+
+    @property
     def frame_channels(self) -> int:
         return self.channels or max(self.channel_list, default=self.places - 1) + 1
 
@@ -94,12 +105,12 @@ class FrontEndConfig(Config):
     @property
     def pick_clocks(self) -> int:
         """Clocks for which the input waits after a frame, while the lists' samples are copied out."""
-        return 2 * self.places + 2
+        return (1 + self.queue_parts) * self.places + 2
 
     @property
     def intake_clocks(self) -> int:
         """Clocks to take in and pick one decimated frame, at the highest decimation."""
-        return 2 * max(DECIMATIONS) * self.frame_channels + self.pick_clocks
+        return 2 * max(DECIMATIONS) * self.frame_channels + 3 * self.places + 2
 
     def front_end_registers(self) -> tuple[Register, ...]:
         decimation = Field("decimation", 3, "Input frames averaged into one: 1, 2 or 4.")

@@ -32,7 +32,7 @@ class Array(Core):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         config, program = self._config, array_program(self._config)
-        picked = queued_places(m, self, config, config.queue_depth, tag=self._trigger(m))
+        picked = queued_places(m, self, config, tag=self._trigger(m))
         m.submodules.bandpass = bandpass = Bandpass(config.cascade, config.places)
         m.submodules.correlator = correlator = Correlator(config.layout, config.arrays)
         m.submodules.machine = machine = Machine(program)

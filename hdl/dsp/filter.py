@@ -24,7 +24,7 @@ class Filter(Core):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         config = self._config
-        picked = queued_places(m, self, config, config.queue_depth, tag=Cat())
+        picked = queued_places(m, self, config, tag=Cat())
         m.submodules.bandpass = bandpass = Bandpass(config.cascade, config.places)
         m.submodules.differences = differences = Differences(config)
         m.d.comb += [

@@ -9,10 +9,10 @@ from myogate.hdl.dsp.queue import Queue
 from myogate.spec.front_end import FrontEndConfig
 
 
-def queued_places(m: Module, core: Core, config: FrontEndConfig, depth: int, tag: Value) -> stream.Interface:
+def queued_places(m: Module, core: Core, config: FrontEndConfig, tag: Value) -> stream.Interface:
     """Put a `Picker` and a queue behind a core's `samples` and registers, and return the queue's output."""
     m.submodules.picker = picker = Picker(config, len(tag))
-    m.submodules.queue = queue = Queue(picker.layout, depth)
+    m.submodules.queue = queue = Queue(picker.layout, config.queue_depth, config.queue_parts)
     wiring.connect(m, wiring.flipped(core.samples), picker.i)
     wiring.connect(m, picker.o, queue.i)
     m.d.comb += [

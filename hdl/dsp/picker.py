@@ -14,9 +14,9 @@ from myogate.spec.front_end import SAMPLES, FrontEndConfig
 class Picker(wiring.Component):
     """Sums 1, 2 or 4 frames, then sends the mean, rounded down, of the channel at each place of the lists.
 
-    A sample is taken in two clocks. After the last frame of a group the input waits while the places are
-    sent, two clocks each. Samples before a `first` and beyond the frame are dropped, and a short frame is
-    dropped with its group. `fresh` marks the frame that follows reset, a register write or a short frame.
+    A sample is taken in two clocks. After a group's last frame the input waits while the places are sent,
+    in two clocks or more each. Samples before a `first` and beyond the frame are dropped, and a short frame
+    is dropped with its group. `fresh` marks the frame after reset, a register write or a short frame.
     `tag` is sampled with a group's last sample, and travels with the frame.
 
     One RAM holds the sums and, above them, the lists, which take one clock per place to fill after reset.

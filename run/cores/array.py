@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from myogate.hdl.cv.array import Array
 from myogate.host import frontend
 from myogate.host.findings import Findings
+from myogate.host.recording import bridge
+from myogate.host.samples import spans
 from myogate.model.array import ArrayModel
 from myogate.run import velocity
 from myogate.run.cores import array_plots, front_end
@@ -23,6 +25,7 @@ from myogate.tb.steps import Drive, Step, Wait
 
 WORKING_RATE_HZ = 2000
 """A faster recording is decimated toward this rate, which loses nothing of the band."""
+PLOTTED_SAMPLES = 1 << 19
 
 
 def study(job: Job[ArrayConfig]) -> Findings:
@@ -33,39 +36,38 @@ def study(job: Job[ArrayConfig]) -> Findings:
     too_fast = job.recording.rate_hz > max(DECIMATIONS) * HIGHEST_RATE_HZ
     given = front_end.read(job, max(DECIMATIONS) * WORKING_RATE_HZ if too_fast else None)
     config = _configure(job, given)
-    counts = given.counts(config)
-    if len(counts) < config.shortest_frames * config.decimation:
+    if len(given.source) < config.shortest_frames * config.decimation:
         raise InputError(
-            f"the part to run lasts {len(counts) / config.sample_rate_hz:.3g} s, less than one epoch of "
+            f"the part to run lasts {len(given.source) / config.sample_rate_hz:.3g} s, less than one epoch of "
             f"{config.shortest_frames / config.rate_hz:.3g} s: run more, or shorten --epoch"
         )
-    out = job.run(config, _steps(config, counts, _triggers(job, config, given.signals)))[ESTIMATE.name]
+    out = job.run(config, _steps(config, given, _triggers(job, config, given.source)))[ESTIMATE.name]
 
-    arrays = [_estimates(job, config, given.signals, out, array) for array in range(config.arrays)]
+    arrays = [_estimates(job, config, given.source, out, array) for array in range(config.arrays)]
     notes = front_end.notes(job, config, given)
     if config.notch_hz:
         notes.append("The maximum-likelihood reference has no notch, so mains disturbs it and not the core.")
     if config.epochs != "fixed":
         source = "the bursts that the core found" if config.epochs == "burst" else "the trigger"
         notes.append(f"The epochs follow {source}. One that is under way at the end gives no estimate.")
-    first_row = frontend.condition(
+    first_row = frontend.Conditioned(
         job.recording, job.channels[0], job.span_s, band_hz=config.band_hz, montage="double"
-    )
+    ).part(0, PLOTTED_SAMPLES)
     return velocity.velocity_findings(
         job,
         arrays,
         band_hz=config.band_hz,
-        figures={"rms_unit": given.signals.unit},
+        figures={"rms_unit": given.source.unit},
         notes=notes,
         sections=array_plots.plots(config, arrays, first_row, job.origin),
     )
 
 
 def _configure(job: Job[ArrayConfig], given: front_end.Input) -> ArrayConfig:
-    rate_hz = given.signals.rate_hz
+    rate_hz = given.source.rate_hz
     decimation = max(factor for factor in DECIMATIONS if factor == 1 or rate_hz / factor >= WORKING_RATE_HZ)
     defaults = {**given.defaults, "decimation": decimation}
-    if given.signals.unit != "uV":  # With no voltage known, the levels stay the same number of counts.
+    if given.source.unit != "uV":  # With no voltage known, the levels stay the same number of counts.
         ratio = defaults["uv_per_count"] / ADS1298_UV_PER_COUNT
         defaults |= {name: ratio * getattr(ArrayConfig, name) for name in ("silence_uv", "burst_floor_uv")}
     facts: dict[str, Any] = {
@@ -77,9 +79,9 @@ def _configure(job: Job[ArrayConfig], given: front_end.Input) -> ArrayConfig:
     return job.configure(given.facts | facts, defaults)
 
 
-def _triggers(job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Signals) -> NDArray[np.int64]:
+def _triggers(job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Conditioned) -> NDArray[np.int64]:
     """The pin `trigger` at each frame: an array's bit is 1 in the upper half of its channel's range."""
-    levels = np.zeros(len(signals.values), np.int64)
+    levels = np.zeros(len(signals), np.int64)
     if config.epochs != "trigger":
         return levels
     if not job.options.trigger:
@@ -87,26 +89,31 @@ def _triggers(job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Sign
     recording, columns = job.recording, job.recording.select(job.options.trigger)
     if len(columns) not in (1, config.arrays):
         raise InputError(f"--trigger names {len(columns)} channels: give one, or one for each array")
-    rows = np.minimum(np.rint(signals.times_s * recording.rate_hz).astype(int), len(recording.samples) - 1)
+    times_s = signals.start_s + np.arange(len(signals)) / signals.rate_hz
+    rows = np.minimum(np.rint(times_s * recording.rate_hz).astype(int), len(recording.samples) - 1)
     for array in range(config.arrays):
         column = columns[array % len(columns)]
-        switch = recording.samples[:, column].astype(np.float64)
-        if not np.isfinite(switch).all() or switch.min() == switch.max():
+        both = recording.values([column, job.channels[array][0]])
+        # Where the EMG is missing too, the epoch is refused anyway.
+        lone_gap = (np.isnan(both[:, 0]) & np.isfinite(both[:, 1])).any()
+        switch = bridge(both)[:, 0]
+        if lone_gap or switch.min() == switch.max():
             raise InputError(f"channel {column + 1} cannot be the trigger: it never changes, or has gaps")
         levels |= (switch[rows] > (switch.min() + switch.max()) / 2).astype(np.int64) << array
     return levels
 
 
-def _steps(config: ArrayConfig, counts: NDArray[np.int64], triggers: NDArray[np.int64]) -> Iterator[Step]:
-    edges = [0, *np.flatnonzero(np.diff(triggers)) + 1, len(counts)]
+def _steps(config: ArrayConfig, given: front_end.Input, triggers: NDArray[np.int64]) -> Iterator[Step]:
+    edges = [0, *np.flatnonzero(np.diff(triggers)) + 1, len(triggers)]
     for start, end in pairwise(edges):
         if config.epochs == "trigger":
             yield from (Drive("trigger", int(triggers[start])), Wait(TRIGGER_CLOCKS))
-        yield from front_end.sends(config, counts[start:end])
+        for block in spans(start, end):
+            yield from front_end.sends(config, given.counts(config, *block))
 
 
 def _estimates(
-    job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Signals, out: Transfers, array: int
+    job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Conditioned, out: Transfers, array: int
 ) -> velocity.Estimates:
     own = {name: values[out["array"] == array] for name, values in out.items()}
     starts_s = signals.start_s + own["first_sample"] / signals.rate_hz

@@ -20,7 +20,7 @@ MOST_POINTS = 4000
 
 
 def plots(config: ArrayConfig, arrays: Sequence[Estimates], first_row: Signals, origin: str) -> list[Plot]:
-    """`first_row` holds the first array's double differentials, made in software."""
+    """`first_row` holds the first array's double differentials, made in software, from the start."""
     return [
         Plot(
             "Correlation and level",
@@ -61,8 +61,9 @@ def _draw_signals(figure: "Figure", config: ArrayConfig, estimates: Estimates, s
     starts = np.arange(0, len(signals.values), stride)
     lows, highs = (extreme.reduceat(signals.values[:, 0], starts) for extreme in (np.minimum, np.maximum))
     above.fill_between(signals.times_s[starts], lows, highs, color="C0", lw=0.5)
-    valid = estimates.reason == Reason.OK
-    for chosen, colour in ((valid, "C2"), (~valid, "C1")):
+    shown = estimates.t_end_s <= signals.times_s[-1] + 2 / signals.rate_hz
+    valid = shown & (estimates.reason == Reason.OK)
+    for chosen, colour in ((valid, "C2"), (shown & ~valid, "C1")):
         spans = zip(
             estimates.t_start_s[chosen], (estimates.t_end_s - estimates.t_start_s)[chosen], strict=True
         )

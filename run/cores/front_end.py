@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,13 +22,18 @@ _BLOCK_SAMPLES = 1 << 18
 class Input:
     """The listed channels, list after list, and the settings that follow from them."""
 
-    signals: frontend.Signals
+    source: frontend.Conditioned
     facts: dict[str, Any]
     defaults: dict[str, Any]
 
-    def counts(self, config: FrontEndConfig) -> NDArray[np.int64]:
+    @cached_property
+    def signals(self) -> frontend.Signals:
+        """All of `source`, in memory."""
+        return self.source.part()
+
+    def counts(self, config: FrontEndConfig, first: int = 0, last: int | None = None) -> NDArray[np.int64]:
         """What a converter of the design's scale would give."""
-        exact = np.rint(self.signals.values / config.uv_per_count)
+        exact = np.rint(self.source[first:last] / config.uv_per_count)
         return np.clip(exact, _LOWEST, _HIGHEST).astype(np.int64)
 
 
@@ -42,9 +48,9 @@ def read(job: Job[Any], default_rate_hz: float | None = None) -> Input:
     rate_hz = job.design.entry.config.convert(
         "sample_rate_hz", job.design.settings.get("sample_rate_hz", default_rate_hz or job.recording.rate_hz)
     )
-    signals = frontend.condition(job.recording, columns, job.span_s, rate_hz=rate_hz)
+    signals = frontend.Conditioned(job.recording, columns, job.span_s, rate_hz=rate_hz)
 
-    peak = float(np.abs(signals.values).max(initial=0))
+    peak = signals.peak()
     scale = ADS1298_UV_PER_COUNT
     if peak > scale * _HIGHEST or (peak and not job.recording.calibrated(columns)):
         scale = min(max(float(f"{2 * peak / _HIGHEST:.3g}"), 1e-9), 1e9)
@@ -72,11 +78,12 @@ def sends(config: FrontEndConfig, counts: NDArray[np.int64]) -> Iterator[Send]:
 
 def notes(job: Job[Any], config: FrontEndConfig, given: Input) -> list[str]:
     """What was done in software, and what the core's input side did."""
-    signals = given.signals
+    signals = given.source
     software = f"rounding to 24-bit counts of {config.uv_per_count:g} {signals.unit}"
     if signals.rate_hz != job.recording.rate_hz:
         software = f"resampling from {job.recording.rate_hz:g} to {signals.rate_hz:g} Hz, and {software}"
-    if clipped := int((np.abs(signals.values) > (_HIGHEST + 1) * config.uv_per_count).sum()):
+    limit = (_HIGHEST + 1) * config.uv_per_count
+    if clipped := sum(int((np.abs(block) > limit).sum()) for block in signals.blocks()):
         software += f", which clipped {clipped:,} samples"
     core = [f"decimation by {config.decimation}"] * (config.decimation > 1)
     if config.band_hz:

@@ -24,7 +24,7 @@ def at_slowest_clock(**settings):
     ).for_bench()
 
 
-SMALL = at_slowest_clock(electrodes=5, ied_mm=10, sample_rate_hz=1000, register_port="spi")
+SMALL = ArrayConfig(electrodes=5, ied_mm=10, sample_rate_hz=1000, epoch_s=0.125)
 TWO = at_slowest_clock(arrays=2, channels=16)
 
 
@@ -132,6 +132,13 @@ def test_no_sample_is_lost_between_epochs_at_the_slowest_clock():
     assert never_waits(TWO)
 
 
+def test_nor_with_the_short_queue_at_the_slowest_clock_that_gets_it():
+    slower = (
+        replace(SMALL, clock_hz=hertz) for hertz in range(int(SMALL.for_bench().clock_hz), 10**7, 10**4)
+    )
+    assert never_waits(next(config for config in slower if config.queue_depth == SMALL.queue_depth == 128))
+
+
 def test_bursts_equal_the_model():
     config = at_slowest_clock(arrays=2, electrodes=4, epochs="burst", epoch_s=0.3, notch_hz=50)
     legs = [muscle(config, 3, stride_s=0.7, burst_s=burst_s, noise_uv=1) for burst_s in (0.2, 0.55)]
@@ -194,7 +201,7 @@ def test_the_four_engines_agree_on_the_recording(example, engine):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "cells", "rams", "mhz"),
-    [({}, 2000, 15, 72), ({"arrays": 4, "channels": 128, "notch_hz": 50}, 3000, 21, 48)],
+    [({}, 2000, 14, 72), ({"arrays": 4, "channels": 128, "notch_hz": 50}, 3000, 21, 48)],
     ids=["one", "four"],
 )
 def test_it_fits_the_hx8k(settings, cells, rams, mhz):

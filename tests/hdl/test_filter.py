@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from rows import FULL_SCALE, fields, send
 
+from myogate.gen import synth
+from myogate.gen.verilog import emit
 from myogate.run.cores.filter import ENTRY
 from myogate.spec.filter import FilterConfig
 from myogate.spec.front_end import list_entry
@@ -57,6 +59,14 @@ def test_other_sizes_equal_the_model(settings, frames):
     config = FilterConfig(clock_hz=480e6, **settings)
     out = harness.compare(ENTRY.bench(config), [send(noise(frames, config.channels))], "icarus")["filtered"]
     assert len(out["sample"]) == frames // config.decimation * config.outputs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{}, {"channels": 128, "notch_hz": 50, "montage": "double"}], ids=str)
+def test_it_fits_the_hx8k(settings):
+    placed = synth.place(emit(ENTRY.hardware(FilterConfig(clock_hz=48e6, **settings)), "core"), "core")
+    print(placed)
+    assert placed.cells <= 1100 and placed.rams <= 13 and placed.fmax_mhz >= 72
 
 
 def test_at_the_slowest_clock_a_source_never_waits_more_than_two_clocks_a_sample():
