@@ -99,10 +99,11 @@ def plan(design: str | Path | Design[Any], board: str | Path | Board, overrides:
     defaults = {name: value for name, value in defaults.items() if name not in design.settings}
     try:
         design = replace(design, own={**defaults, **design.own})
-        interface = _with_link_clock(design.config())
+        config = design.config()
+        _check_ram(config, board)
     except InputError as error:
         raise InputError(f"{design.name} on {board.name}: {error}") from None
-    return Plan(design, lay_out(board, module_name(design.name), interface))
+    return Plan(design, lay_out(board, module_name(design.name), _with_link_clock(config)))
 
 
 def build(
@@ -155,6 +156,18 @@ def carry_out(chosen: Plan, output: str | Path | None, seed: int, reuse: bool = 
             f"the logs are in {folder}"
         )
     return Build(folder, report)
+
+
+def _check_ram(config: Config, board: Board) -> None:
+    """A configuration that knows its need of iCE40 block RAM has `rams`. Others are found out by nextpnr."""
+    needed, there = getattr(config, "rams", 0), board.capacity.get("rams")
+    if there is not None and needed > there:
+        array = getattr(config, "array", None)
+        share = f", {array.rams} of them for the arrays," if array else ""
+        raise InputError(
+            f"it needs {needed} RAM blocks{share} and the {board.device.upper()} has {there}: "
+            f"use {'fewer arrays or electrodes, a shorter ied_mm or ' if array else ''}a smaller fifo_bytes"
+        )
 
 
 def _with_link_clock(config: Config) -> Interface:

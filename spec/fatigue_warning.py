@@ -12,7 +12,9 @@ FATIGUE = Stream(
     "One after each estimate that is a velocity.",
     (
         Field("cv_mm_s", 16, "That velocity.", unit="mm/s"),
-        Field("baseline_mm_s", 16, "The mean of the first velocities; 0 until there are enough.", unit="mm/s"),
+        Field(
+            "baseline_mm_s", 16, "The mean of the first velocities; 0 until there are enough.", unit="mm/s"
+        ),
         Field("warning", 1, "The level of `led_warning`."),
     ),
 )

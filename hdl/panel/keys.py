@@ -14,7 +14,7 @@ class Keys(wiring.Component):
     """
 
     def __init__(self, count: int, debounce_clocks: int) -> None:
-        self._period = max(1, debounce_clocks)
+        self._period = debounce_clocks
         super().__init__({"levels": In(count), "pressed": Out(count)})
 
     def elaborate(self, platform: object) -> Module:

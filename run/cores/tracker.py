@@ -1,0 +1,152 @@
+"""`tracker` in the catalogue: a recording at its input's pins, and its warning decoded from the link."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.hdl.core import Core
+from myogate.hdl.instruments.tracker import tracker
+from myogate.host import frontend
+from myogate.host.findings import Findings, Plot
+from myogate.model.tracker import tracker_model
+from myogate.run import velocity
+from myogate.run.cores import bitstream, recorder
+from myogate.run.entry import Entry, Example
+from myogate.run.job import Job
+from myogate.spec.errors import CheckFailed, InputError
+from myogate.spec.interface import Transfers
+from myogate.spec.tracker import PRESETS, TrackerConfig
+from myogate.tb import harness
+from myogate.tb.chips.comparators import Comparators
+from myogate.tb.steps import Send, Step, Write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def study(job: Job[TrackerConfig]) -> Findings:
+    if len(job.channels) > 1:
+        raise InputError(f"tracker follows one row, and --channels was given {len(job.channels)} times")
+    kind = TrackerConfig.convert("input", job.design.settings.get("input", TrackerConfig.input))
+    findings = {"converter": _converter, "comparators": _comparators}[kind](job)
+    assert job.config is not None and job.trace is not None
+    return _with_warning(job.config, findings, job.trace["fatigue"], job.origin)
+
+
+def _converter(job: Job[Any]) -> Findings:
+    if velocity.montage(job) != "double":
+        raise InputError("with a converter, tracker takes double differences itself: drop --montage")
+    return recorder.study(job)
+
+
+def _comparators(job: Job[TrackerConfig]) -> Findings:
+    if job.options.trigger:
+        raise InputError("with comparators, tracker has no trigger: drop --trigger")
+    [row], montage = job.channels, velocity.montage(job)
+    facts = {"distance_mm": velocity.pair_distance_mm(job, row), "epoch_s": job.options.epoch_s}
+    config = job.configure(facts, {"calibrate_at_reset": False})
+    core = config.bitstream
+    signals = velocity.pair(job, row, core.sample_rate_hz)
+    if len(signals.values) < core.epoch_samples:
+        raise InputError(f"the part to run is shorter than one window of {config.epoch_s:g} s: run more")
+
+    full_scale, rms = 2 ** (core.sample_bits - 1), signals.values.std(axis=0)
+    gain = full_scale / bitstream.FULL_SCALE_RMS / np.where(rms > 0, rms, 1)
+    codes = np.rint((signals.values - np.median(signals.values, axis=0)) * gain)
+    a, b = np.clip(codes, -full_scale, full_scale - 1).astype(np.int64).T
+    steps: list[Step] = []
+    rule = "calibrated by the core on the first seconds" if config.calibrate_at_reset else "the design's"
+    if not config.calibrate_at_reset and "threshold" not in job.design.own:
+        level = round(full_scale * bitstream.THRESHOLD_RMS / bitstream.FULL_SCALE_RMS)
+        steps += [Write("set_threshold_a", level), Write("set_threshold_b", level)]
+        rule = f"set over the link to {bitstream.THRESHOLD_RMS:g} times each signal's RMS"
+    steps.append(Send("samples", {"a": a, "b": b}))
+    trace = job.run(config, steps)
+    if job.engine == "native":  # Under cocotb, the job has compared them.
+        model = harness.run(job.design.entry.bench(config), steps, "model")
+        if difference := harness.first_difference(trace, model):
+            raise CheckFailed(f"the link's packets differ from the model: {difference}")
+
+    out = trace["estimate"]
+    starts_s = signals.start_s + out["first_sample"] / signals.rate_hz
+    ends_s = starts_s + core.epoch_samples / signals.rate_hz
+    estimates = velocity.Estimates(
+        channels=row,
+        t_start_s=starts_s,
+        t_end_s=ends_s,
+        reason=out["reason"],
+        cv_m_s=out["cv_mm_s"] / 1000,
+        resolution_m_s=out["cv_mm_s"] / 1000 / (out["lag"] + 1),
+        reference_m_s=velocity.pair_references(signals, config.distance_mm, starts_s, ends_s),
+        extra={"lag": out["lag"]},
+    )
+    notes = [
+        frontend.describe(job.recording, job.band_hz, montage, signals.rate_hz),
+        f"The first and last signal, {config.distance_mm:g} mm apart, meet ideal comparators and parallel DACs. "
+        f"The thresholds were {rule}. The estimates are decoded from the link's pins.",
+    ]
+    return velocity.velocity_findings(job, [estimates], notes=notes)
+
+
+def _with_warning(config: TrackerConfig, findings: Findings, fatigue: Transfers, origin: str) -> Findings:
+    """There is a record for each valid row. The LED holds its level through the others."""
+    valid, ends_s = np.asarray(findings.rows["valid"]) == 1, np.asarray(findings.rows["t_end_s"])
+    lit = np.append(0, fatigue["warning"])[np.cumsum(valid)]
+    baseline = float(fatigue["baseline_mm_s"].max(initial=0)) / 1000 or None
+    first_s = float(ends_s[lit.argmax()]) if lit.any() else None
+    figures = {"baseline_cv_m_s": baseline, "first_warning_s": first_s}
+    findings = replace(
+        findings, rows={**findings.rows, "warning": lit}, figures={**findings.figures, **figures}
+    )
+    if baseline is None:
+        line = f"warning LED: off, as a baseline needs {config.baseline_epochs} velocities"
+        return replace(findings, lines=[*findings.lines, line])
+
+    limit = baseline * (1 - config.fall_percent / 100)
+    line = "never on" if first_s is None else f"first on at {first_s:.1f} s"
+    line = f"warning LED: {line}; the baseline is {baseline:.2f} m/s, and the limit {limit:.2f}"
+    draw = partial(_draw, times_s=ends_s[valid], fatigue=fatigue, baseline=baseline, limit=limit)
+    caption = (
+        f"From {origin}. The LED changes after {config.warning_epochs} velocities in a row on the other side "
+        f"of the limit, which is {config.fall_percent} % under the baseline."
+    )
+    first, *others = findings.sections
+    return replace(
+        findings, lines=[*findings.lines, line], sections=[first, Plot("Warning", caption, draw), *others]
+    )
+
+
+def _draw(
+    figure: "Figure", *, times_s: NDArray[Any], fatigue: Transfers, baseline: float, limit: float
+) -> None:
+    axes, velocities = figure.subplots(), fatigue["cv_mm_s"] / 1000
+    for level, colour, label in ((0, "C0", "LED off"), (1, "C3", "LED on")):
+        chosen = fatigue["warning"] == level
+        axes.plot(times_s[chosen], velocities[chosen], "o", color=colour, label=label)
+    axes.axhline(baseline, color="grey", linewidth=1, label="baseline")
+    axes.axhline(limit, color="C3", linewidth=1, linestyle="dashed", label="limit")
+    axes.set(xlabel="End of the epoch (s)", ylabel="Velocity (m/s)")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+
+
+def chips(config: TrackerConfig) -> Sequence[Core]:
+    return recorder.ENTRY.chips(config) if config.has_converter else [Comparators(config.bitstream)]
+
+
+ENTRY = Entry(
+    name="tracker",
+    summary="Instrument: a wearable that follows one muscle's velocity, and warns when it falls",
+    config=TrackerConfig,
+    hardware=tracker,
+    model=tracker_model,
+    study=study,
+    example=Example(channels=("34-28",), excerpt_s=(10, 1), brief_s=4 / 2048),
+    options=("ied_mm", "montage", "band", "epoch_s", "fit_s", "trigger"),
+    presets=PRESETS,
+    chips=chips,
+    converters=lambda config: recorder.ENTRY.converters(config) if config.has_converter else {},
+)

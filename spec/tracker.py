@@ -1,0 +1,192 @@
+"""Settings, pins and registers of `tracker`: one muscle's velocity, and a warning when it falls."""
+
+import dataclasses
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from myogate.spec import fatigue_warning, keys
+from myogate.spec.array import ArrayConfig
+from myogate.spec.bitstream import BitstreamConfig
+from myogate.spec.config import exact, setting, spell
+from myogate.spec.errors import InputError
+from myogate.spec.fatigue_warning import BASELINE_EPOCHS, FATIGUE
+from myogate.spec.instrument import CLOCKS_PER_BAUD, InstrumentConfig, adopted, borrowed
+from myogate.spec.interface import Interface, Pin
+from myogate.spec.packets import Source, wire_bytes
+from myogate.spec.recorder import RecorderConfig
+
+KEY_NEW_BASELINE, KEY_CALIBRATE = 0, 1
+FRAME_CLOCKS = 16
+"""The link counts at most one frame in this many clocks."""
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "comparators": {"input": "comparators"},
+    "bursts": {"epochs": "burst"},
+}
+
+_SHARED = {*InstrumentConfig.__dataclass_fields__, "ram_blocks", "epoch_s", "min_cv_m_s", "max_cv_m_s"}
+_COMPARATOR_SETTINGS = {
+    "comparator_rate_hz": "sample_rate_hz",
+    "distance_mm": "distance_mm",
+    "threshold_bits": "sample_bits",
+    "threshold": "threshold",
+    "calibrate_at_reset": "calibrate_at_reset",
+    "calibration_s": "calibration_s",
+    "min_kappa": "min_kappa",
+}
+"""Each with its name in `bitstream`."""
+
+INPUTS: dict[str, set[str]] = {
+    "converter": RecorderConfig.__dataclass_fields__.keys() - _SHARED,
+    "comparators": set(_COMPARATOR_SETTINGS),
+}
+"""Each input, with the settings that it alone reads. It also has hardware, a model and a study."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackerConfig(RecorderConfig):
+    """With the input `converter` it is a small `recorder`, and what is inherited describes it."""
+
+    input: str = setting(
+        "converter", "An ADS1298 with `array`, or two comparators with `bitstream`.", choices=tuple(INPUTS)
+    )
+    clock_hz: float = borrowed(RecorderConfig, "clock_hz", 12e6)
+    fifo_bytes: int | None = borrowed(RecorderConfig, "fifo_bytes", 2048)
+    ram_blocks: int = borrowed(RecorderConfig, "ram_blocks", 30)
+    chips: int = setting(1, "Converters, with 8 channels each.", low=1, high=2)
+    arrays: int = setting(1, "It follows one row of electrodes.", choices=(1,))
+
+    fall_percent: int = setting(10, "The register of that name after reset.", low=1, high=99)
+    baseline_epochs: int = setting(4, "Velocities whose mean is the baseline.", choices=BASELINE_EPOCHS)
+    warning_epochs: int = setting(3, "Velocities in a row that turn the warning on, or off.", low=1, high=16)
+    debounce_s: float = setting(keys.DEBOUNCE_S, keys.DEBOUNCE_DOC, low=0, high=1)
+
+    comparator_rate_hz: float = borrowed(BitstreamConfig, "sample_rate_hz")
+    distance_mm: float = borrowed(BitstreamConfig, "distance_mm")
+    threshold_bits: int = setting(10, "Width of the comparators' thresholds.", low=4, high=12)
+    threshold: int = borrowed(BitstreamConfig, "threshold")
+    calibrate_at_reset: bool = borrowed(BitstreamConfig, "calibrate_at_reset", True)
+    calibration_s: float = borrowed(BitstreamConfig, "calibration_s")
+    min_kappa: float | None = borrowed(BitstreamConfig, "min_kappa")
+
+    @property
+    def design(self) -> str:
+        return "tracker"
+
+    @property
+    def has_converter(self) -> bool:
+        return self.input == "converter"
+
+    @cached_property
+    def array(self) -> ArrayConfig | None:
+        return super().array if self.has_converter else None
+
+    @cached_property
+    def bitstream(self) -> BitstreamConfig:
+        shared = {name: getattr(self, name) for name in ("clock_hz", "epoch_s", "min_cv_m_s", "max_cv_m_s")}
+        own = {inner: getattr(self, outer) for outer, inner in _COMPARATOR_SETTINGS.items()}
+        try:
+            return BitstreamConfig(input="comparators", **shared, **own)
+        except InputError as error:
+            message = str(error).removesuffix(", or correlator to parallel")
+            for outer, inner in _COMPARATOR_SETTINGS.items():
+                message = message.replace(inner, outer)
+            raise InputError(message) from None
+
+    @property
+    def sends_samples(self) -> bool:
+        return self.has_converter
+
+    @property
+    def channels(self) -> int:
+        return super().channels if self.has_converter else 2
+
+    def rate_hz(self, rate_khz: int | None = None) -> Fraction:
+        return super().rate_hz(rate_khz) if self.has_converter else exact(self.comparator_rate_hz)
+
+    @property
+    def rams(self) -> int:
+        return super().rams if self.has_converter else self.link_rams + 2
+
+    def check(self) -> None:
+        for name in sorted(set().union(*INPUTS.values()) - INPUTS[self.input]):
+            if getattr(self, name) != self.__dataclass_fields__[name].default:
+                owner = next(kind for kind, names in INPUTS.items() if name in names)
+                raise InputError(
+                    f"{name} is {spell(getattr(self, name))}, but only input={owner} reads it: leave it out. "
+                    "A converter has sample_rate_hz and ied_mm, and comparators have comparator_rate_hz and "
+                    "distance_mm"
+                )
+        if self.has_converter:
+            return super().check()
+        if self.clock_hz < (least_hz := FRAME_CLOCKS * self.bitstream.sample_rate_hz):
+            raise InputError(
+                f"a sample takes {FRAME_CLOCKS} clocks: set clock_hz to at least {spell(least_hz)}"
+            )
+        self.check_link()
+        needed = sum(wire_bytes(source.payload_bytes) for source in self.sources()) / self.epoch_s
+        if needed > self.link_bytes_per_s:
+            raise InputError(
+                f"the results make {needed:,.0f} bytes/s, and the link carries {self.link_bytes_per_s:,.0f}: "
+                "raise baud or link_sck_hz"
+            )
+
+    def warnings(self) -> tuple[str, ...]:
+        if self.has_converter:
+            return super().warnings()
+        return tuple(
+            text.replace("sample_rate_hz", "comparator_rate_hz") for text in self.bitstream.warnings()
+        )
+
+    def bench_settings(self) -> dict[str, Any]:
+        if self.has_converter:
+            return {**super().bench_settings(), "debounce_s": 0.0}
+        clocks = max(FRAME_CLOCKS, self.bitstream.clocks_per_sample)
+        rates_hz = (CLOCKS_PER_BAUD * count * self.comparator_rate_hz for count in range(clocks // 4, 20_000))
+        return self.slowest_bench(rates_hz, debounce_s=0.0)
+
+    def sources(self) -> tuple[Source, ...]:
+        """A wearable reports from power-up, with no host to ask."""
+        if not self.has_converter:
+            return Source(9, self.bitstream.interface().stream("estimate")), Source(10, FATIGUE)
+        inherited = (
+            dataclasses.replace(source, at_reset=source.at_reset or source.name == "estimate")
+            for source in super().sources()
+        )
+        return *inherited, Source(10, FATIGUE)
+
+    def facts(self) -> dict[str, Any]:
+        if self.has_converter:
+            return super().facts()
+        return {"channels": self.channels, "rate_hz": list(self.rate_hz().as_integer_ratio())}
+
+    def inside(self) -> Interface:
+        sensor = super().inside() if self.has_converter else self._comparators()
+        panel = (
+            Pin("keys", "in", "1 while pressed. Bit 0: a new baseline. Bit 1: calibrate the comparators.", 2),
+            Pin("led_warning", "out", "The velocity has fallen by `fall_percent`."),
+        )
+        waits = fatigue_warning.CLOCKS + keys.press_clocks(self.clock_hz, self.debounce_s)
+        return dataclasses.replace(
+            sensor,
+            pins=(*sensor.pins, *panel),
+            registers=(*sensor.registers, *fatigue_warning.registers(0xE0, self.fall_percent)),
+            settle_clocks=sensor.settle_clocks + waits,
+        )
+
+    def _comparators(self) -> Interface:
+        core = self.bitstream.interface()
+        dacs = (
+            Pin(f"dac_{side}_pdm", "out", f"`dac_{side}` as a pulse density, for an RC filter.")
+            for side in "ab"
+        )
+        period = -(-exact(self.clock_hz) // self.rate_hz())
+        return Interface(
+            clock_hz=self.clock_hz,
+            pins=(*core.pins, *dacs),
+            registers=adopted(core, 0x00),
+            clocks_per_sample=period,
+            settle_clocks=core.settle_clocks + period,
+        )
