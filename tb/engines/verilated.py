@@ -1,6 +1,6 @@
 """Compiles a bench with Verilator and g++, into the cache.
 
-Verilator's run-time library takes most of a build, so it is compiled once and linked into each.
+Verilator's run-time library takes most of a build, so it and its header are compiled once for all.
 """
 
 import functools
@@ -35,9 +35,9 @@ def build(
         runtime = [_runtime("verilated", "verilated_threads")]
         runtime += [_runtime("verilated_vpi")] if vpi else []
         runtime += [_fst_runtime(), *_fst_libraries()] if waves else []
-        traced = [f"-DVM_TRACE={int(waves)}", f"-DVM_TRACE_FST={int(waves)}"]
-        speed = "-O1" if vpi else "-O2"
-        command = [*_compiler(), *traced, speed, "-Iobj", "all.cpp", *runtime, *link, "-o", "simulation"]
+        options = [f"-DVM_TRACE={int(waves)}", f"-DVM_TRACE_FST={int(waves)}", "-O1" if vpi else "-O2"]
+        options += [] if waves else ["-include", _precompiled_header(options)]
+        command = [*_compiler(), *options, "-Iobj", "all.cpp", *runtime, *link, "-o", "simulation"]
         call(command, cwd=folder)
         for path in folder.glob("obj/*"):
             path.unlink()
@@ -68,6 +68,14 @@ def _runtime(*units: str) -> str:
         call([*_compiler(), "-O1", "-c", "runtime.cpp"], cwd=folder)
 
     return str(cache.folder(f"verilator/runtime-{cache.digest(_toolchain(), *units)}", fill) / "runtime.o")
+
+
+def _precompiled_header(options: Sequence[str]) -> str:
+    def fill(folder: Path) -> None:
+        (folder / "common.h").write_text('#include <random>\n#include "verilated.h"\n')
+        call([*_compiler(), *options, "common.h"], cwd=folder)
+
+    return str(cache.folder(f"verilator/header-{cache.digest(_toolchain(), *options)}", fill) / "common.h")
 
 
 def _fst_runtime() -> str:
