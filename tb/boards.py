@@ -7,7 +7,7 @@ steps should `Wait`. The three forms then give the same trace, clock for clock.
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.resources import files
@@ -19,6 +19,8 @@ from myogate.gen.synth import yowasp
 from myogate.gen.tools import call
 from myogate.spec.errors import ToolError
 from myogate.tb.bench import Bench
+from myogate.tb.engines.native import NativeSession
+from myogate.tb.steps import Step, Trace
 
 LOCK_CLOCKS = 50
 
@@ -51,8 +53,13 @@ class BoardBench(Bench):
         return plain | {"core.v": _adapter(self.layout), "board.v": self.verilog, "cells.v": cell_library()}
 
 
-def on_board(bench: Bench, layout: Layout, verilog: str) -> BoardBench:
-    return BoardBench(bench.core, bench.model, bench.chips, layout=layout, verilog=verilog)
+def run(bench: Bench, layout: Layout, verilog: str, steps: Iterable[Step]) -> Trace:
+    """Perform the steps on the native engine. A board never falls silent, so there is no last `Settle`."""
+    on_board = BoardBench(bench.core, bench.model, bench.chips, layout=layout, verilog=verilog)
+    with NativeSession(on_board) as session:
+        for step in steps:
+            session.perform(step)
+        return session.take()
 
 
 def source(layout: Layout, project: Mapping[str, str]) -> str:

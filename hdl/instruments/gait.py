@@ -18,7 +18,7 @@ from myogate.spec.single_step import sample_stream
 
 
 class Gait(Instrument):
-    """The converter or the host, then the packer and the estimator side by side. Nothing waits for the host."""
+    """The converter or the host, then packer and estimator side by side. Nothing waits for the host."""
 
     def __init__(self, config: GaitConfig) -> None:
         self._config = config

@@ -60,7 +60,7 @@ def study(job: Job[Any]) -> Findings:
         figures={"frames": len(codes), "words_checked": codes.size * checked, "display": display},
         lines=[
             *single_step.coarseness(core, trace["estimate"]),
-            f"All {codes.size:,} samples from the link's pins are exact, and every estimate equals the model's"
+            f"All {codes.size:,} samples from the link are exact, and every estimate equals the model's"
             if checked
             else "These are the model's packets: no Verilog was run, so none was checked",
             f"The display ends on [{display[:3]}] [{display[3:]}]",

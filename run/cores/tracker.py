@@ -86,8 +86,8 @@ def _comparators(job: Job[TrackerConfig]) -> Findings:
     )
     notes = [
         frontend.describe(job.recording, job.band_hz, montage, signals.rate_hz),
-        f"The first and last signal, {config.distance_mm:g} mm apart, meet ideal comparators and parallel DACs. "
-        f"The thresholds were {rule}. The estimates are decoded from the link's pins.",
+        f"The first and last signal, {config.distance_mm:g} mm apart, meet ideal comparators and parallel "
+        f"DACs. The thresholds were {rule}. The estimates are decoded from the link's pins.",
     ]
     return velocity.velocity_findings(job, [estimates], notes=notes)
 

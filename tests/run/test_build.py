@@ -12,7 +12,7 @@ from stand_ins import StandIns
 from myogate.cli.main import main
 from myogate.run.build import build, plan
 from myogate.spec.errors import CheckFailed, InputError
-from myogate.tb import boards, harness
+from myogate.tb import boards
 from myogate.tb.steps import Drive, Probe, Wait
 
 OWN_BOARD = """
@@ -96,9 +96,9 @@ def test_a_packed_bitstream_with_a_pll_does_what_its_source_says(board, tmp_path
     divr, divf, divq = (int(re.search(rf"\.DIV{x}\(\d'b(\d+)", unpacked)[1], 2) for x in "RFQ")
     assert 12 * (divf + 1) / (divr + 1) / 2**divq == 48
 
-    bench = boards.on_board(beacon.ENTRY.bench(chosen.design.config()), chosen.layout, unpacked)
+    bench = beacon.ENTRY.bench(chosen.design.config())
     steps = [Drive("uart_cts_n", 0), Wait(1000), *[Probe("uart_tx")] * 600]
-    sent = "".join(map(str, harness.run(bench, steps, "native").values("uart_tx")))
+    sent = "".join(map(str, boards.run(bench, chosen.layout, unpacked, steps).values("uart_tx")))
     assert sent.startswith("0" * 60)
     assert "".join(str(1 - word.bit_count() % 2) for word in beacon.TABLE[:500]) in sent
 
