@@ -6,7 +6,20 @@ from typing import Any
 from myogate.run.entry import Entry
 from myogate.spec.errors import unknown
 
-NAMES = ("bitstream", "single-step", "ads-chain", "array", "filter", "spectrum", "recorder", "tracker", "gait")
+NAMES = (
+    "bitstream",
+    "single-step",
+    "ads-chain",
+    "array",
+    "filter",
+    "spectrum",
+    "stimulator",
+    "blanker",
+    "strength-duration",
+    "recorder",
+    "tracker",
+    "gait",
+)
 """A core joins the catalogue by adding its name here."""
 
 

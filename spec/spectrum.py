@@ -9,15 +9,16 @@ from myogate.spec.errors import InputError
 from myogate.spec.interface import Field, Interface, Register, Stream, mirror
 from myogate.spec.reasons import REASON_BITS
 from myogate.spec.spectrum_tables import FREQUENCY_BITS, LOBE_BINS, MEAN_FRACTION, POWER_BITS, RMS_FRACTION
+from myogate.spec.spectrum_tracking import FRAME_CLOCKS, RATES_HZ, Tracking
 
 POINTS = (64, 128, 256, 512, 1024, 2048)
 AVERAGES = (1, 2, 4, 8, 16)
 MAX_CHANNELS = 16
 
 BUTTERFLY_CLOCKS = 25
-BIN_CLOCKS = 15
-AVERAGED_BIN_CLOCKS = 31
-_CLOSING_CLOCKS = 150
+_BIN_CLOCKS = 31
+"""All the scans of one bin, with or without averaging."""
+_CLOSING_CLOCKS = 200
 """Two divisions, a root, and the handshakes between stages."""
 
 _RATE_SHARE = f"sample rate / 2^{FREQUENCY_BITS}"
@@ -30,10 +31,10 @@ SPECTRUM = Stream(
     (
         Field("first_sample", 32, "The first frame that it covers, counted from reset. It wraps."),
         _CHANNEL,
-        Field("ok", 1, "1 unless the signal is silent or clipped."),
+        Field("ok", 1, "1 if the figures can be trusted."),
         Field("reason", REASON_BITS, "Why `ok` is 0."),
-        Field("median", FREQUENCY_BITS, "Median frequency. 0 if silent.", unit=_RATE_SHARE),
-        Field("mean", FREQUENCY_BITS, "Mean frequency. 0 if silent, and when tracking.", unit=_RATE_SHARE),
+        Field("median", FREQUENCY_BITS, "Median frequency.", unit=_RATE_SHARE),
+        Field("mean", FREQUENCY_BITS, "Mean frequency. 0 when tracking.", unit=_RATE_SHARE),
         Field(
             "rms",
             32,
@@ -53,6 +54,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "dsp-analyser": {"sample_rate_hz": 1024, "sample_bits": 16, "window": "rectangular", "send_bins": True},
     "monitor": {"sample_rate_hz": 1024, "sample_bits": 8, "points": 64, "window": "rectangular"},
+    "portable": {"mode": "tracking"},
 }
 
 
@@ -60,6 +62,11 @@ PRESETS: dict[str, dict[str, Any]] = {
 class SpectrumConfig(Config):
     """Median and mean frequency and RMS, from one transform shared by all channels."""
 
+    mode: str = setting(
+        "fft",
+        "`tracking` is a moving filter: small, but with no mean, bins or comb.",
+        choices=("fft", "tracking"),
+    )
     sample_rate_hz: float = setting(2048.0, "Frames per second.", low=100, high=100_000)
     channels: int = setting(1, "Samples in a frame.", low=1, high=MAX_CHANNELS)
     sample_bits: int = setting(24, "Width of a sample.", low=8, high=24)
@@ -73,6 +80,14 @@ class SpectrumConfig(Config):
     )
     on_stimulus: bool = setting(False, "After reset, each block waits for a frame marked `stimulus`.")
     send_bins: bool = setting(False, "After reset, the bins are sent too.")
+
+    @property
+    def tracks(self) -> bool:
+        return self.mode == "tracking"
+
+    @property
+    def tracking(self) -> Tracking:
+        return Tracking(self.sample_rate_hz, self.span, self.sample_bits)
 
     @property
     def order(self) -> int:
@@ -131,12 +146,13 @@ class SpectrumConfig(Config):
     def block_clocks(self) -> int:
         """The most from a block's last sample to the first channel's result, and from there to the next."""
         butterflies = self.points // 2 + (self.order - 1) * self.points // 4
-        per_bin = 2 * BIN_CLOCKS if self.averages == 1 else AVERAGED_BIN_CLOCKS
-        return self.load_clocks + butterflies * BUTTERFLY_CLOCKS + self.bins * per_bin + _CLOSING_CLOCKS
+        return self.load_clocks + butterflies * BUTTERFLY_CLOCKS + self.bins * _BIN_CLOCKS + _CLOSING_CLOCKS
 
     @property
     def frame_clocks(self) -> int:
-        """On average: the work on the blocks, and taking the samples in."""
+        """On average: the work on the blocks, and taking the samples in. When tracking, the most."""
+        if self.tracks:
+            return self.channels * FRAME_CLOCKS
         return math.ceil(self.channels * self.block_clocks / self.hop) + 2 * self.channels
 
     @property
@@ -150,12 +166,24 @@ class SpectrumConfig(Config):
         frames = math.floor(held * self.sample_rate_hz / self.clock_hz)
         return 1 << ((frames + 1) * self.channels).bit_length() if frames else 0
 
+    def _check_tracking(self) -> None:
+        for name in ("overlap", "comb_hz", "on_stimulus", "send_bins"):
+            if getattr(self, name):
+                raise InputError(f"{name} needs mode fft: the tracking mode has no blocks or bins")
+        if not RATES_HZ[0] <= self.sample_rate_hz <= RATES_HZ[1]:
+            raise InputError(
+                f"the tracking mode needs a sample_rate_hz from {RATES_HZ[0]} to {RATES_HZ[1]}, "
+                f"not {self.sample_rate_hz:g}"
+            )
+
     def check(self) -> None:
+        if self.tracks:
+            self._check_tracking()
         if self.clock_hz < self.slowest_clock_hz:
             raise InputError(
                 f"{self.channels} channels at {self.sample_rate_hz:g} Hz take {self.frame_clocks} clocks a "
                 f"frame, and {self.clock_hz:g} Hz gives {self.clock_hz / self.sample_rate_hz:.0f}: set "
-                f"clock_hz to at least {math.ceil(self.slowest_clock_hz)}, or use less overlap"
+                f"clock_hz to at least {math.ceil(self.slowest_clock_hz)}"
             )
         if max(self.comb_hz, self.tooth_hz) > self.sample_rate_hz / 2:
             raise InputError(
@@ -169,7 +197,7 @@ class SpectrumConfig(Config):
             )
 
     def warnings(self) -> tuple[str, ...]:
-        if self.bin_hz > 8:
+        if self.bin_hz > 8 and not self.tracks:
             return (f"bins of {self.bin_hz:.3g} Hz are coarse for fatigue: use longer blocks",)
         return ()
 
@@ -208,6 +236,16 @@ class SpectrumConfig(Config):
         )
 
     def interface(self) -> Interface:
+        results = mirror(SPECTRUM, 0x10, "channel", "reason", "median", "mean", "rms")
+        if self.tracks:
+            return Interface(
+                clock_hz=self.clock_hz,
+                streams=(self.samples, SPECTRUM),
+                registers=results,
+                register_port=self.register_port,
+                clocks_per_sample=self.frame_clocks,
+                settle_clocks=self.frame_clocks,
+            )
         comb_step = Field(
             "comb_step", FREQUENCY_BITS, "The comb's spacing. Under one bin: no comb.", unit=_RATE_SHARE
         )
@@ -218,7 +256,7 @@ class SpectrumConfig(Config):
             Register(0x01, "rw", comb_width, self.frequency_code(self.tooth_hz)),
             Register(0x02, "rw", on_stimulus, int(self.on_stimulus)),
             Register(0x03, "rw", Field("send_bins", 1, "1: send the bins."), int(self.send_bins)),
-            *mirror(SPECTRUM, 0x10, "channel", "reason", "median", "mean", "rms"),
+            *results,
         )
         return Interface(
             clock_hz=self.clock_hz,

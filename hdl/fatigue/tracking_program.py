@@ -1,0 +1,198 @@
+"""The program of the tracking mode.
+
+A low-pass and a high-pass filter whose powers add up to the signal's are the half sum and half difference
+of two all-pass filters. So the power below the cutoff less the power above it is the product of those two.
+That product is summed. Each time the sum reaches four times a tick's running power, the cutoff moves a step.
+"""
+
+from myogate.hdl.machine.arithmetic import at_least, at_most, define_root, fixed
+from myogate.hdl.machine.assembler import Assembler
+from myogate.hdl.machine.expressions import Expression, Variable, Word
+from myogate.hdl.machine.instructions import Mode, Program
+from myogate.hdl.machine.linker import Label
+from myogate.spec.reasons import Reason
+from myogate.spec.spectrum import SpectrumConfig
+from myogate.spec.spectrum_tables import RMS_FRACTION
+from myogate.spec.spectrum_tracking import CUTOFF_SHIFT, CUTOFFS, LEVEL_SHIFT, ONE, SIGNAL_BITS
+
+RESULTS = ("first_sample", "channel", "reason", "median", "rms")
+"""The fields that the program writes, in order."""
+
+_SECTIONS = ("sharp", "broad")
+_FILTERS = ("lagged", *(f"{name}_{part}" for name in _SECTIONS for part in ("low", "band", "damped")))
+_POWERS = ("balance", "tick", "level", "energy")
+_RESULT = ("cutoff_sum", "reason")
+_CUTOFF = ("frequency", "lag", "sharp_tuning", "sharp_damping", "broad_tuning", "broad_damping")
+_CHANNEL = ("sample", "previous", "offset", "scale", "limit", "step", *_FILTERS, *_POWERS, *_RESULT, *_CUTOFF)
+_FIRST, _RESTART = 1, 2
+_HALF = 16
+_LOUDEST = 1 << 26
+
+
+def tracking_program(config: SpectrumConfig) -> Program:
+    return _Writer(config).program()
+
+
+class _Writer:
+    def __init__(self, config: SpectrumConfig) -> None:
+        self.config, self.plan = config, config.tracking
+        self.end = config.channels * len(_CHANNEL)
+        self.p = p = Assembler(reserved=self.end)
+        self.v, self.c = p.variables(), p.record(Mode.OUTER, _CHANNEL)
+        pairs = [pair for c in self.plan.cutoffs for pair in ((c.frequency, c.lag), c.sharp, c.broad)]
+        self.table = p.table([high << _HALF | low for high, low in pairs])
+        self.root = define_root(p)
+        self.tune = p.routine(self._tune)
+
+    def program(self) -> Program:
+        p, v, plan = self.p, self.v, self.plan
+        v.frames, v.restart = 0, 1
+        v.place = self.end
+        v.age = v.settling = 0
+        forever = p.mark(Label())
+        self._read_frame()
+        with p.If(v.restart > 0):
+            v.age, v.settling = 0, plan.settling_results
+        v.frames += 1
+        v.age += 1
+        v.channel = 0
+        with p.For(0, self.end, len(_CHANNEL), Mode.OUTER):
+            with p.If(v.restart > 0):
+                self._begin()
+            self._sample()
+            with p.If((v.age & (1 << plan.tick_order) - 1) < 1):
+                self._tick()
+                with p.If(v.age >= plan.span):
+                    self._report()
+            v.channel += 1
+        with p.If(v.age >= plan.span):
+            v.age = 0
+            v.settling -= 1
+            at_least(p, v.settling, 0)
+        v.restart = 0
+        p.jump(forever)
+        return p.link()
+
+    def _read_frame(self) -> None:
+        p, v = self.p, self.v
+        again = p.mark(Label())
+        v.marks = p.ports.marks
+        v.sample = p.ports.sample
+        with p.If(v.marks >= _RESTART):
+            v.restart = 1
+        with p.If((v.marks & _FIRST) > 0):
+            v.place = 0
+        p.jump(again, when=v.place >= self.end)
+        with p.For(v.place, 0, pointer=Mode.OUTER):  # One pass, for the pointer.
+            self.c.sample = v.sample
+        v.place += len(_CHANNEL)
+        p.jump(again, when=v.place < self.end)
+
+    def _begin(self) -> None:
+        c = self.c
+        for name in ("scale", "cutoff_sum", *_FILTERS, *_POWERS):
+            setattr(c, name, 0)
+        c.offset = c.previous = c.sample
+        c.limit, c.reason, c.step = self.plan.bound, Reason.SILENT, self.plan.first_cutoff
+        self.p.run(self.tune())
+
+    def _tune(self) -> None:
+        p, c = self.p, self.c
+        with p.For(c.step + c.step + c.step + self.table, 0, pointer=Mode.INNER):
+            for place, (high, low) in enumerate(zip(_CUTOFF[::2], _CUTOFF[1::2], strict=True)):
+                setattr(c, high, Word(Mode.INNER, place) >> _HALF)
+                setattr(c, low, Word(Mode.INNER, place) & ONE - 1)
+
+    def _all_pass(self, section: str, signal: Variable) -> Expression:
+        p = self.p
+        parts = ("low", "band", "damped", "tuning", "damping")
+        low, band, damped, tuning, damping = (getattr(self.c, f"{section}_{part}") for part in parts)
+        p.assign(low, low + band * tuning)
+        rest = p.keep(signal - damped)
+        p.assign(band, band + (rest - low) * tuning)
+        p.assign(damped, (band + band) * damping)
+        return rest - damped
+
+    def _sample(self) -> None:
+        p, c, plan, t = self.p, self.c, self.plan, self.p.variables()
+        with p.If(c.reason < Reason.CLIPPED, abs(c.sample - c.previous) > 0):
+            c.reason = Reason.OK
+        c.previous = c.sample
+        half_count = 1 << plan.alignment - 1
+        with p.If(abs(c.sample + half_count) >= (1 << SIGNAL_BITS - 1) - half_count):
+            c.reason = Reason.CLIPPED
+
+        t.signal = c.sample - c.offset
+        c.offset += (t.signal + ONE // 2 // plan.offset_gain) * plan.offset_gain
+        t.first = c.lagged - t.signal
+        c.lagged -= t.first * c.lag
+        t.first += c.lagged
+        t.first = self._all_pass("sharp", t.first)
+        t.second = self._all_pass("broad", t.signal)
+
+        t.peak = abs(t.signal)
+        for other in (t.first, t.second):
+            at_least(p, t.peak, p.keep(abs(other)))
+        with p.While(t.peak >= c.limit):
+            c.limit += c.limit
+            c.scale += 1
+            for name in _POWERS:
+                setattr(c, name, getattr(c, name) >> 2)
+        t.signal >>= c.scale
+        c.tick += fixed(t.signal) * t.signal
+        c.balance += fixed(t.first >> c.scale) * (t.second >> c.scale)
+
+    def _tick(self) -> None:
+        p, c, t = self.p, self.c, self.p.variables()
+        c.energy += c.tick >> self.plan.energy_shift
+        c.level += c.tick - c.level >> LEVEL_SHIFT
+        c.tick = 0
+        c.cutoff_sum += c.frequency
+        t.enough = c.level + c.level + c.level + c.level
+        with p.If(c.balance > t.enough):
+            c.balance -= t.enough
+            c.step -= 1
+        with p.If(c.balance + t.enough < 0):
+            c.balance += t.enough
+            c.step += 1
+        t.enough += t.enough
+        at_most(p, c.balance, t.enough)
+        at_least(p, c.balance, p.keep(-t.enough))
+        at_least(p, c.step, 0)
+        at_most(p, c.step, CUTOFFS - 1)
+        p.run(self.tune())
+
+    def _report(self) -> None:
+        p, v, c, plan = self.p, self.v, self.c, self.plan
+        with p.If(c.reason < Reason.SILENT):
+            with p.If(v.settling > 0):
+                c.reason = Reason.SETTLING
+            with p.If(abs(c.step + c.step - (CUTOFFS - 1)) >= CUTOFFS - 1):
+                c.reason = Reason.SETTLING
+        p.ports.first_sample = v.frames - plan.span
+        p.ports.channel = v.channel
+        p.ports.reason = c.reason
+        p.ports.median = self._shifted(c.cutoff_sum, p.keep(CUTOFF_SHIFT - plan.ticks_order))
+        places = p.keep(c.scale + (RMS_FRACTION - plan.alignment - plan.root_order))
+        p.ports.rms = self._shifted(self.root(c.energy), places)
+
+        with p.While(c.energy < plan.faint):
+            done = Label()
+            p.jump(done, when=c.scale < 1)
+            c.scale -= 1
+            c.limit >>= 1
+            for word in (c.energy, c.level):
+                p.assign(word, word + word + word + word)
+            at_most(p, c.level, _LOUDEST)
+        p.mark(done)
+        c.energy = c.cutoff_sum = 0
+        c.reason = Reason.SILENT
+
+    def _shifted(self, value: Expression, places: Expression) -> Expression:
+        """`value * 2 ** places`, rounded down."""
+        p, t = self.p, self.p.variables()
+        t.value, t.places = value, places
+        with p.While(t.places > 0):
+            t.value += t.value
+            t.places -= 1
+        return t.value >> p.keep(-t.places)

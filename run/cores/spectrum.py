@@ -1,0 +1,192 @@
+"""The catalogue entry of `spectrum`: from a recording to its blocks, and from its results to rows."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.hdl.fatigue.spectrum import Spectrum
+from myogate.hdl.fatigue.tracking import MedianTracker
+from myogate.host import frontend
+from myogate.host.findings import Findings
+from myogate.model import spectrum_reference as reference
+from myogate.model.spectrum import SpectrumModel
+from myogate.model.spectrum_tracking import TrackingModel
+from myogate.run.cores import spectrum_report
+from myogate.run.entry import Entry, Example
+from myogate.run.job import Job
+from myogate.spec.errors import InputError
+from myogate.spec.front_end import ADS1298_UV_PER_COUNT
+from myogate.spec.reasons import Reason
+from myogate.spec.spectrum import AVERAGES, MAX_CHANNELS, POINTS, PRESETS, SPECTRUM, SpectrumConfig
+from myogate.spec.spectrum_tables import RMS_FRACTION
+from myogate.tb.steps import Send, Step, Write
+
+Integers = NDArray[np.int64]
+
+LEAST_RATE_HZ = 1000.0
+"""`--epoch` never resamples below this, nor below 2.5 times the band's upper edge."""
+PLOTTED_BINS = 1 << 22
+
+
+def study(job: Job[SpectrumConfig]) -> Findings:
+    montage, band_hz = job.options.montage or "none", job.band_hz
+    names = _names(job, montage)
+    facts = {"channels": len(names), "on_stimulus": True if job.options.trigger else None}
+    config = job.configure({**facts, **_block_settings(job)}, {"sample_rate_hz": job.recording.rate_hz})
+    rate_hz = config.sample_rate_hz
+    parts = [
+        frontend.condition(job.recording, row, job.span_s, band_hz=band_hz, montage=montage, rate_hz=rate_hz)
+        for row in job.channels
+    ]
+    values = np.hstack([part.values for part in parts])
+    signals = frontend.Signals(values, rate_hz, parts[0].start_s, parts[0].unit)
+    marks = _stimuli(job, config, signals)
+    starts = _block_starts(config, marks)
+    if not len(starts):
+        cause = " after the stimuli" if config.on_stimulus else ""
+        raise InputError(
+            f"the part to run lasts {len(values) / rate_hz:.3g} s, too little{cause} for one result of "
+            f"{config.span / rate_hz:.3g} s: run more, or shorten --epoch"
+        )
+
+    step, lowest, highest = _count_size(config, signals), *config.samples.field("sample").limits
+    counts = np.clip(np.rint(values / step), lowest, highest).astype(np.int32)
+    first = np.arange(counts.size) % config.channels == 0
+    frames = {"sample": counts.ravel(), "first": first, "stimulus": np.repeat(marks, config.channels)}
+    steps: list[Step] = [] if config.tracks else [Write("send_bins", 1)]
+    trace = job.run(config, [*steps, Send("samples", frames)], keep={"bins": PLOTTED_BINS})
+
+    out = trace[SPECTRUM.name]
+    expected = _floating_point(config, values, starts)
+    rows = {
+        "channel": np.array([int(name.partition("-")[0]) for name in names])[out["channel"]],
+        "t_start_s": signals.start_s + out["first_sample"] / rate_hz,
+        "t_end_s": signals.start_s + np.repeat(starts[:, -1] + config.points, config.channels) / rate_hz,
+        "valid": out["ok"],
+        "reason": np.array([Reason(int(code)).label for code in out["reason"]], dtype=str),
+        "median_hz": np.where(out["ok"], config.hertz(out["median"]), np.nan),
+        "mean_hz": np.where(out["ok"] & (not config.tracks), config.hertz(out["mean"]), np.nan),
+        "rms_uv": out["rms"] / (1 << RMS_FRACTION) * step,
+        "median_reference_hz": reference.median_hz(expected, config.bin_hz),
+        "mean_reference_hz": reference.mean_hz(expected, config.bin_hz),
+        "rms_reference_uv": np.sqrt(expected.sum(axis=1)),
+    }
+    spectra = expected if config.tracks else _spectra(config, trace["bins"]) * step**2
+    notes = [
+        frontend.describe(job.recording, band_hz, montage, rate_hz),
+        f"The core got {config.sample_bits}-bit samples of {step:.4g} {signals.unit} a step.",
+    ]
+    return spectrum_report.findings(job, config, names, rows, spectra, signals.unit, notes)
+
+
+def _names(job: Job[SpectrumConfig], montage: str) -> list[str]:
+    """`34` for a channel, and `34-33` for a difference."""
+    order = frontend.MONTAGES[montage]
+    for row in job.channels:
+        if len(row) <= order:
+            raise InputError(f"--montage {montage} needs at least {order + 1} channels, not {len(row)}")
+    names = [
+        "-".join(str(column + 1) for column in row[place : place + order + 1])
+        for row in job.channels
+        for place in range(len(row) - order)
+    ]
+    if len(names) > MAX_CHANNELS:
+        raise InputError(f"--channels gives {len(names)} signals, and spectrum takes at most {MAX_CHANNELS}")
+    return names
+
+
+def _block_settings(job: Job[SpectrumConfig]) -> dict[str, Any]:
+    """What makes a result last `--epoch`: points, then averages, and the rate at which they fit exactly."""
+    epoch_s, own = job.options.epoch_s, job.design.own
+    if epoch_s is None:
+        return {}
+    given = {name: SpectrumConfig.convert(name, value) for name, value in job.design.settings.items()}
+    rate_hz = given.get("sample_rate_hz", job.recording.rate_hz)
+    least_hz = min(rate_hz, max(LEAST_RATE_HZ, 2.5 * job.band_hz[1]) if job.band_hz else rate_hz)
+    choices = [
+        (points + (averages - 1) * round(points * (1 - given.get("overlap", 0))), points, averages)
+        for averages in ([given["averages"]] if "averages" in own else AVERAGES)
+        for points in ([given["points"]] if "points" in own else POINTS[::-1])
+    ]
+    exact = [choice for choice in choices if math.isclose(choice[0], epoch_s * rate_hz, rel_tol=1e-3)]
+    for _, points, averages in exact[:1]:
+        return {"points": points, "averages": averages}
+
+    usable = [
+        choice for choice in choices if least_hz <= choice[0] / epoch_s <= max(2 * least_hz, 1.5 * rate_hz)
+    ]
+    if usable and "sample_rate_hz" not in own:
+        span, points, averages = min(usable, key=lambda c: (c[2], abs(math.log(c[0] / epoch_s / rate_hz))))
+        return {"points": points, "averages": averages, "sample_rate_hz": span / epoch_s}
+    nearest = min(choices, key=lambda choice: abs(math.log(choice[0] / epoch_s / rate_hz)))[0]
+    raise InputError(
+        f"--epoch {epoch_s:g} is {epoch_s * rate_hz:.6g} samples at {rate_hz:g} Hz, which no blocks of this "
+        f"design add up to: the nearest is --epoch {nearest / rate_hz:.6g}"
+    )
+
+
+def _stimuli(
+    job: Job[SpectrumConfig], config: SpectrumConfig, signals: frontend.Signals
+) -> NDArray[np.bool_]:
+    """Marks the first frame after each falling edge of `--trigger`, through the middle of its range."""
+    marks = np.zeros(len(signals.values), bool)
+    if not config.on_stimulus:
+        return marks
+    if not job.options.trigger:
+        raise InputError(
+            "on_stimulus needs --trigger, the recording's channel that pulses with each stimulus"
+        )
+    recording, columns = job.recording, job.recording.select(job.options.trigger)
+    level = recording.samples[:, columns[0]].astype(np.float64)
+    if len(columns) > 1 or not np.isfinite(level).all() or level.min() == level.max():
+        raise InputError("--trigger must name one channel, which changes and has no gaps")
+    high = level > (level.min() + level.max()) / 2
+    times_s = (np.flatnonzero(high[:-1] & ~high[1:]) + 1) / recording.rate_hz
+    frames = np.ceil((times_s - signals.start_s) * signals.rate_hz - 1e-6).astype(int)
+    marks[frames[(frames >= 0) & (frames < len(marks))]] = True
+    return marks
+
+
+def _block_starts(config: SpectrumConfig, marks: NDArray[np.bool_]) -> Integers:
+    """A row per result, with the first frame of each of its blocks."""
+    end = len(marks) - config.points + 1
+    starts: list[int] = []
+    for frame in np.flatnonzero(marks[: max(end, 0)]) if config.on_stimulus else range(0, end, config.hop):
+        if not (config.on_stimulus and starts and frame < starts[-1] + config.points):
+            starts.append(int(frame))
+    whole = len(starts) // config.averages * config.averages
+    return np.array(starts[:whole], dtype=np.int64).reshape(-1, config.averages)
+
+
+def _count_size(config: SpectrumConfig, signals: frontend.Signals) -> float:
+    """An ADS1298's step where the signal fits 24 bits of it. Else the peak is put just under full scale."""
+    peak, highest = float(np.abs(signals.values).max()), config.samples.field("sample").limits[1]
+    fits = config.sample_bits == 24 and signals.unit == "uV" and peak < ADS1298_UV_PER_COUNT * (highest - 1)
+    return ADS1298_UV_PER_COUNT if fits or not peak else peak / (highest - 1)
+
+
+def _floating_point(config: SpectrumConfig, values: NDArray[np.float64], starts: Integers) -> NDArray[Any]:
+    """A spectrum for each row of the results, from the samples before they were rounded."""
+    blocks = np.lib.stride_tricks.sliding_window_view(values, config.points, axis=0)
+    spectra = np.concatenate([reference.powers(blocks[row], config.window).mean(axis=0) for row in starts])
+    return reference.combed(spectra, config.bin_hz, config.comb_hz, config.tooth_hz)
+
+
+def _spectra(config: SpectrumConfig, bins: dict[str, Integers]) -> NDArray[np.float64]:
+    whole = len(bins["power"]) // (config.bins * config.channels) * config.bins * config.channels
+    return np.ldexp(bins["power"].astype(np.float64), bins["exponent"])[:whole].reshape(-1, config.bins)
+
+
+ENTRY = Entry(
+    name="spectrum",
+    summary="Median and mean frequency and RMS, by FFT or a tracking filter (Whitlock 1990)",
+    config=SpectrumConfig,
+    hardware=lambda config: MedianTracker(config) if config.tracks else Spectrum(config),
+    model=lambda config: TrackingModel(config) if config.tracks else SpectrumModel(config),
+    study=study,
+    example=Example(channels=("34",), excerpt_s=(10, 1), brief_s=0.07, brief_settings={"points": 64}),
+    options=("montage", "band", "epoch_s", "fit_s", "trigger"),
+    presets=PRESETS,
+)

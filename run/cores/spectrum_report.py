@@ -1,0 +1,218 @@
+"""The figures, words and pictures of a run of `spectrum`."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.host.findings import Findings, Plot, Table
+from myogate.model import trend
+from myogate.model.reference import mard_percent
+from myogate.run.job import Job
+from myogate.spec.spectrum import SpectrumConfig
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Rows = Mapping[str, NDArray[Any]]
+
+PRINTED = 4
+"""Channels that get lines on the terminal and pictures in the report. The tables have all."""
+RANGE_DB = 45
+SHOWN_HZ = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """`fits` pairs the line through the core's medians with the one through SciPy's."""
+
+    name: str
+    rows: Rows
+    spectra: NDArray[np.float64]
+    fits: list[tuple[trend.Trend, trend.Trend]]
+
+
+def findings(
+    job: Job[SpectrumConfig],
+    config: SpectrumConfig,
+    names: Sequence[str],
+    rows: Rows,
+    spectra: NDArray[np.float64],
+    unit: str,
+    notes: Sequence[str],
+) -> Findings:
+    channels = []
+    for place, name in enumerate(names):
+        own = {column: values[place :: len(names)] for column, values in rows.items()}
+        channels.append(Channel(name, own, spectra[place :: len(names)], list(_fits(job, own))))
+    summaries = [_summary(channel) for channel in channels]
+    method = f"{config.points} points, {config.window} window, bins of {config.bin_hz:.4g} Hz"
+    method += f", {config.averages} blocks averaged" * (config.averages > 1)
+    method += f", comb at {config.comb_hz:g} Hz" * bool(config.comb_hz)
+    lines = [f"tracking filter, held against SciPy with {method}" if config.tracks else method]
+    for summary in summaries[:PRINTED]:
+        lines += _lines(summary, unit, config.tracks, job.options.fit_s)
+    if len(names) > PRINTED:
+        lines.append(f"the report has the figures of all {len(names)} channels")
+
+    source = "SciPy's, as the tracking mode has no bins" if config.tracks else f"from {job.origin}"
+    plots = [
+        Plot(
+            f"Channel {channel.name}",
+            f"The spectrogram is {source}. The medians and the RMS are from {job.origin}. The fitted line "
+            "and the rings, which are SciPy's medians, are floating point.",
+            partial(draw, channel=channel, bin_hz=config.bin_hz, unit=unit),
+            height_in=6.5,
+        )
+        for channel in channels[:PRINTED]
+    ]
+    return Findings(
+        rows=rows,
+        figures={"channels": summaries, "unit": unit, "bin_hz": config.bin_hz},
+        lines=lines,
+        notes=[
+            *notes,
+            "The references and the fatigue fit are computed in floating point, not by the Verilog.",
+        ],
+        sections=[*_tables(summaries), *plots],
+    )
+
+
+def _fits(job: Job[SpectrumConfig], rows: Rows) -> Iterator[tuple[trend.Trend, trend.Trend]]:
+    starts, ends = rows["t_start_s"], rows["t_end_s"]
+    expected = np.where(rows["valid"], rows["median_reference_hz"], np.nan)
+    for span in (
+        [job.options.fit_s] if job.options.fit_s else trend.steady_parts(starts, ends, rows["rms_uv"])
+    ):
+        ours, theirs = (trend.fit(starts, ends, values, span) for values in (rows["median_hz"], expected))
+        if ours and theirs:
+            yield ours, theirs
+
+
+def _summary(channel: Channel) -> dict[str, Any]:
+    rows, valid = channel.rows, channel.rows["valid"] == 1
+
+    def typical(column: str) -> float | None:
+        return float(np.median(rows[column][valid])) if valid.any() else None
+
+    ratio = (
+        rows["median_hz"][valid].sum() / rows["median_reference_hz"][valid].sum() if valid.any() else np.nan
+    )
+    return {
+        "channel": channel.name,
+        "estimates": len(valid),
+        "valid": int(valid.sum()),
+        "refused": dict(Counter(str(label) for label in rows["reason"] if label).most_common()),
+        "median_hz": typical("median_hz"),
+        "mean_hz": typical("mean_hz"),
+        "rms": typical("rms_uv"),
+        "median_error_percent": mard_percent(rows["median_hz"], rows["median_reference_hz"]),
+        "median_bias_percent": 100 * float(ratio - 1),
+        "fatigue": [
+            {
+                "t_start_s": ours.start_s,
+                "t_end_s": ours.end_s,
+                "epochs": ours.epochs,
+                "initial_hz": ours.initial,
+                "slope_hz_per_min": ours.slope_per_min,
+                "slope_ci95_hz_per_min": list(ours.slope_interval),
+                "slope_percent_per_min": ours.percent(ours.slope_per_min),
+                "reference_initial_hz": theirs.initial,
+                "reference_slope_hz_per_min": theirs.slope_per_min,
+            }
+            for ours, theirs in channel.fits
+        ],
+    }
+
+
+def _lines(
+    summary: Mapping[str, Any], unit: str, tracks: bool, fit_s: Sequence[float] | None
+) -> Iterator[str]:
+    name = f"channel {summary['channel']}: "
+    refused = ", ".join(f"{count} {label}" for label, count in summary["refused"].items())
+    counts = f"{summary['valid']} of {summary['estimates']} results valid" + f" ({refused})" * bool(refused)
+    if not summary["valid"]:
+        yield f"{name}no median frequency: {counts}"
+        return
+    yield f"{name}median frequency {summary['median_hz']:.1f} Hz, RMS {summary['rms']:.4g} {unit}, {counts}"
+    if tracks:
+        yield f"{name}its mean is {summary['median_bias_percent']:+.2f} % from SciPy's (floating point)"
+    else:
+        yield f"{name}{summary['median_error_percent']:.3f} % from SciPy (floating point)"
+    for fit in summary["fatigue"][:PRINTED]:
+        low, high = fit["slope_ci95_hz_per_min"]
+        yield (
+            f"{name}software fit, {fit['t_start_s']:.4g} to {fit['t_end_s']:.4g} s: {fit['initial_hz']:.1f} Hz "
+            f"at first, {fit['slope_hz_per_min']:+.2f} Hz per min (95 % CI {low:+.2f} to {high:+.2f})"
+        )
+    if fit_s and not summary["fatigue"]:
+        yield f"{name}no fit: {fit_s[0]:g} to {fit_s[1]:g} s has under {trend.FEWEST_EPOCHS} valid results"
+
+
+def _tables(summaries: Sequence[Mapping[str, Any]]) -> Iterator[Table]:
+    def table(title: str, caption: str, rows: Sequence[Mapping[str, Any]], **headings: str) -> Table:
+        return Table(title, caption, {text: [row[key] for row in rows] for key, text in headings.items()})
+
+    fits = [{"channel": summary["channel"], **fit} for summary in summaries for fit in summary["fatigue"]]
+    if fits:
+        yield table(
+            "Fatigue",
+            "Least squares through the valid medians of each contraction's steady part, or of --fit.",
+            fits,
+            channel="Channel",
+            t_start_s="From (s)",
+            t_end_s="To (s)",
+            initial_hz="Initial (Hz)",
+            reference_initial_hz="SciPy's",
+            slope_hz_per_min="Hz per min",
+            reference_slope_hz_per_min="SciPy's slope",
+            slope_percent_per_min="% per min",
+        )
+    yield table(
+        "Channels",
+        "The middle value of the valid results, and the median frequency's mean distance from SciPy's.",
+        summaries,
+        channel="Channel",
+        valid="Valid",
+        median_hz="Median (Hz)",
+        mean_hz="Mean (Hz)",
+        rms="RMS",
+        median_error_percent="From SciPy (%)",
+    )
+
+
+def draw(figure: "Figure", channel: Channel, bin_hz: float, unit: str) -> None:
+    picture, medians, strength = figure.subplots(3, sharex=True, height_ratios=(3, 3, 1.3))
+    rows, spectra = channel.rows, channel.spectra[:, : round(SHOWN_HZ / bin_hz) + 1]
+    times = (rows["t_start_s"] + rows["t_end_s"]) / 2
+    half = (np.diff(times).min() if len(times) > 1 else 2 * (times[0] - rows["t_start_s"][0])) / 2
+    shown = times[: len(spectra)]
+    decibels = 10 * np.log10(np.maximum(spectra.T / bin_hz, 1e-12))
+    top = float(np.percentile(decibels, 99.9))
+    mesh = picture.pcolorfast(
+        np.append(shown - half, shown[-1] + half),
+        (np.arange(len(decibels) + 1) - 0.5) * bin_hz,
+        decibels,
+        vmin=top - RANGE_DB,
+        vmax=top,
+        cmap="magma",
+    )
+    short = unit.partition(",")[0]
+    figure.colorbar(mesh, ax=picture, pad=0.01, label=f"dB re 1 {short}\N{SUPERSCRIPT TWO}/Hz")
+    picture.plot(times, rows["median_hz"], color="white", lw=1)
+    picture.set(ylabel="Frequency (Hz)")
+
+    medians.plot(times, rows["median_reference_hz"], "o", color="0.65", mfc="none", ms=5, label="SciPy")
+    medians.plot(times, rows["median_hz"], ".", color="C0", ms=4, label="The core")
+    for number, (line, _) in enumerate(channel.fits):
+        ends = line.initial, line.initial + line.slope_per_min * (line.end_s - line.start_s) / 60
+        label = f"{line.initial:.1f} Hz at first, {line.slope_per_min:+.1f} Hz per min"
+        medians.plot((line.start_s, line.end_s), ends, color="C1", label=label if number < PRINTED else None)
+    medians.legend(ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    medians.set(ylabel="Median frequency (Hz)")
+    strength.plot(times, rows["rms_uv"], color="C2")
+    strength.set(xlabel="Time (s)", ylabel=f"RMS ({short})", ylim=(0, None))
