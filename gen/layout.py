@@ -8,8 +8,8 @@ from myogate.gen.boards import Board, Connection, Pad
 from myogate.spec.errors import InputError
 from myogate.spec.interface import Interface, Pin
 
-BENCH_PINS = ("enable", "adc_enable", "watchdog_enable")
-"""Inputs with which a bench holds time still. On a board they rest at their idle level."""
+BENCH_PINS = ("enable", "adc_enable", "watchdog_enable", "sample_tick")
+"""How a bench keeps time. On a board the inputs rest at their idle level, and the output is open."""
 
 
 @dataclass(frozen=True)
