@@ -20,6 +20,19 @@ def add_output(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", help=f"where to write ({default})")
 
 
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--fs", type=float, metavar="HZ", help="sample rate, for a file that does not say")
+    add("--unit", metavar="uV|mV|V|counts", help="unit, for a file that does not say")
+    add(
+        "--stream", "--variable", metavar="NAME", help="which variable, stream or rate of a file with several"
+    )
+    add("--grid", metavar="GRID", help="a name such as GR08MM1305, ROWSxCOLUMNS, or a BIDS electrodes.tsv")
+    add("--aux", metavar="CHANNEL", help="a force or other channel to plot")
+    add("--start", type=float, metavar="S", help="where to start")
+    add("--duration", type=float, metavar="S", help="how much to take")
+
+
 def add_sim_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
@@ -27,20 +40,18 @@ def add_sim_options(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="LIST",
-        help="numbers from 1, ranges or labels, in their order along the fibres; repeat for a second array",
+        help="numbers from 1, ranges or labels, along the fibres, or auto; repeat for a second array",
     )
     add("--ied", type=float, metavar="MM", help="distance between neighbours in that list")
     add("--montage", metavar="none|single|double", help="differences along the list")
     add("--band", type=_band, metavar="LOW,HIGH|none", help="the front end's pass band in Hz")
-    add("--fs", type=float, metavar="HZ", help="sample rate, for a file that does not say")
-    add("--unit", metavar="uV|mV|V|counts", help="unit, for a file that does not say")
-    add("--start", type=float, metavar="S", help="where to start")
-    add("--duration", type=float, metavar="S", help="how much to run")
+    add_recording_options(parser)
     add("--epoch", type=float, metavar="S", help="length of one estimate")
     add("--rest", type=pair, metavar="A,B", help="seconds of rest to calibrate thresholds on")
     add("--fit", type=pair, metavar="A,B", help="seconds to fit the fatigue slope to")
     add("--trigger", metavar="CHANNEL", help="a footswitch or the like: epochs last while it is high")
     add("--stimuli", metavar="WHERE", help="artefacts, every=PERIOD,FIRST, times in seconds, or their file")
+    add("--mark", metavar="auto|LEVEL", help="fit on the plateaus of --aux, or where it is over LEVEL")
     add("--engine", metavar="icarus|verilator|native|model", help="what runs the core")
     add("--waves", action="store_true", help="keep a waveform, waves.fst")
 
@@ -58,6 +69,10 @@ def sim_options(args: argparse.Namespace) -> Options:
         fit_s=args.fit,
         trigger=args.trigger,
         stimuli=args.stimuli,
+        stream=args.stream,
+        grid=args.grid,
+        aux=args.aux,
+        mark=args.mark,
         engine=args.engine,
         waves=args.waves,
     )

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from myogate.spec.errors import InputError, MyogateError, unknown
 
-COMMANDS = ("setup", "list", "verilog", "sim", "tour", "check-waves", "build", "flash", "test-signal", "bench")
+COMMANDS = ("setup", "list", "verilog", "sim", "tour", "info", "check-waves", "build", "flash", "selftest", "record", "view", "characterise", "virtual-board", "test-signal", "bench")
 """Each has a module here with `HELP`, `add_arguments(parser)` and `run(args)`."""
 
 

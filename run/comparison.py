@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from myogate.host.findings import Plot, Table
-from myogate.host.frontend import condition
+from myogate.host.frontend import Conditioned
 from myogate.model.reference import mard_percent
 from myogate.run import example, velocity
 from myogate.run.job import Job
@@ -25,7 +25,7 @@ def sections(runs: Sequence[tuple[Job[Any], Result]]) -> list[Plot | Table]:
         return []
     job = max((job for job, _ in runs), key=lambda job: len(job.channels[0]))
     row = job.channels[0]
-    signals = condition(job.recording, row, job.span_s, band_hz=job.band_hz, montage=velocity.montage(job))
+    signals = Conditioned(job.recording, row, job.span_s, band_hz=job.band_hz, montage=velocity.montage(job))
     start_s, end_s = job.span_s
     if job.is_example and start_s <= example.CONTRACTION_S[0] and end_s >= example.CONTRACTION_S[1]:
         start_s, end_s = example.CONTRACTION_S

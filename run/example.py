@@ -26,6 +26,7 @@ SHA256 = "060bca2886c1393e74ad69b7f4af1fa8e7a271e359fb247768d73f8daa0fc84e"
 CREDIT = "Vastus lateralis, by Giacomo Valli and the openhdemg contributors (openhdemg 0.2.0b2, BSD-3-Clause)"
 
 IED_MM = 8.0
+FORCE_CHANNEL = 75
 REST_S = 0.0, 1.0
 """The nearest thing to rest: about 2 % of maximum force."""
 CONTRACTION_S = 7.0, 26.0

@@ -1,9 +1,12 @@
 """One `sim` as a core's study sees it: the recording, the user's options, and an engine to run on."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic
+
+import numpy as np
+from numpy.typing import NDArray
 
 from myogate.host.recording import Recording
 from myogate.run.design import Design
@@ -30,6 +33,10 @@ class Options:
     rest_s: tuple[float, float] | None = None
     fit_s: tuple[float, float] | None = None
     trigger: str | None = None
+    stream: str | None = None
+    grid: str | None = None
+    aux: str | int | None = None
+    mark: str | float | None = None
     stimuli: str | None = None
     engine: str | None = None
     waves: bool = False
@@ -56,6 +63,10 @@ class Job(Generic[C]):
     trace: Trace | None = field(default=None, init=False)
     """What the first run gave, for a study that builds on another."""
     clocks: int = field(default=0, init=False)
+    remarks: list[str] = field(default_factory=list)
+    """What software chose for this run, to be printed with the results."""
+    gaps_seen: dict[tuple[int, ...], NDArray[np.int64]] = field(default_factory=dict)
+    """By the channels that `spoiled` was asked about, the rows that they lack."""
 
     @property
     def recording(self) -> Recording:
@@ -78,6 +89,26 @@ class Job(Generic[C]):
     def origin(self) -> str:
         """Where the numbers of a trace came from, as words for a caption."""
         return harness.ENGINES[self.engine]
+
+    def spoiled(
+        self, channels: Sequence[int], starts_s: NDArray[Any], ends_s: NDArray[Any]
+    ) -> NDArray[np.bool_]:
+        """Which epochs hold a missing sample of these channels, or a filter's ringing after one.
+
+        A study with epochs is given a straight line across each gap, and must refuse the epochs found here.
+        """
+        rate_hz, key = self.recording.rate_hz, tuple(channels)
+        band_hz = getattr(self.config, "band_hz", None) or self.band_hz or DEFAULT_BAND_HZ
+        ringing_s = 2 / band_hz[0]
+        if key not in self.gaps_seen:
+            first, last = self.span_s[0] - ringing_s, self.span_s[1]
+            self.gaps_seen[key] = self.recording.gaps(
+                key, max(0, round(first * rate_hz)), round(last * rate_hz)
+            )
+        gaps_s = self.gaps_seen[key] / rate_hz
+        # The gaps that start before an epoch's end, less those that are over before its start.
+        begun = np.searchsorted(gaps_s[:, 0], np.asarray(ends_s) - 1e-9)
+        return begun > np.searchsorted(gaps_s[:, 1] + ringing_s, starts_s, "right")
 
     def configure(self, facts: Mapping[str, Any] = {}, defaults: Mapping[str, Any] = {}) -> C:
         """The design's configuration for this run, at the bench's clock unless the design sets one.

@@ -15,6 +15,8 @@ from myogate.spec.single_step import SCAN_CALIBRATE, SCAN_MEASURE, SingleStepCon
 from myogate.tb.single_step import full_scale, send
 from myogate.tb.steps import Settle, Step, Write
 
+SEARCHED_S = 360
+"""How much of a long run is searched for its loudest part."""
 MOST_SCANS = 4
 """The paper measures once per site. Repeating it shows how far one measurement can be trusted."""
 
@@ -23,8 +25,9 @@ def survey(job: Job[SingleStepConfig], config: SingleStepConfig, row: Sequence[i
     """Scan along `row`, or on the example along its whole column, in the loudest part of the run."""
     config = _on_stream(config)
     column, montage = _column(job, row), velocity.montage(job)
+    span_s = job.span_s[0], min(job.span_s[1], job.span_s[0] + SEARCHED_S)
     signals = frontend.condition(
-        job.recording, column, job.span_s, band_hz=job.band_hz, montage=montage, rate_hz=config.sample_rate_hz
+        job.recording, column, span_s, band_hz=job.band_hz, montage=montage, rate_hz=config.sample_rate_hz
     )
     # B may be watched for a little longer than a contraction lasts.
     piece = config.scan_samples + config.scan_window

@@ -7,14 +7,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from myogate.gen import tools
 from myogate.host import readers, results
 from myogate.host.files import staging
 from myogate.host.findings import Findings, Table
 from myogate.host.frontend import MONTAGES
-from myogate.host.recording import Recording
+from myogate.host.recording import Recording, spell_channels
 from myogate.host.report import write_report
-from myogate.run import example
+from myogate.run import auto_channels, auxiliary, example
 from myogate.run.design import Design, Overrides, load
 from myogate.run.entry import Entry
 from myogate.run.job import Job, Options
@@ -37,6 +40,12 @@ CORE_OPTIONS = {
 }
 """The fields of `Options` that only some cores read, with their flags."""
 
+VELOCITY_OPTIONS = {"aux": "--aux", "mark": "--mark"}
+"""Those that every velocity core reads, which is every core that takes `--ied`."""
+
+Source = str | Path | Recording | ArrayLike | None
+"""A file, a recording, an array whose longer axis is time, or None for the example."""
+
 
 @dataclass(frozen=True)
 class Result:
@@ -50,7 +59,7 @@ class Result:
 
 def simulate(
     design: str | Path | Design[Any],
-    recording: str | Path | Recording | None = None,
+    recording: Source = None,
     output: str | Path | None = None,
     options: Options = Options(),
     overrides: Overrides = (),
@@ -60,13 +69,13 @@ def simulate(
 ) -> Result:
     """Run a recording, or the example, through a design. With `output`, write the files there.
 
-    `rate_hz` and `unit` are for a file that does not say them.
+    `rate_hz` and `unit` are for an array, or a file that does not say them.
     """
     job = prepare(load(design, overrides), recording, options, rate_hz, unit)
     if output is None:
         if options.waves:
             raise InputError("a waveform needs an output folder")
-        return _result(job, job.design.entry.study(job))
+        return _result(job, _study(job))
 
     folder = Path(output)
     if isinstance(recording, str | Path):
@@ -75,7 +84,7 @@ def simulate(
                 raise InputError(f"{path} is the recording, and would be overwritten: choose another -o")
     with staging(folder) as scratch:
         job.waves = scratch / "waves.fst" if options.waves else None
-        findings = job.design.entry.study(job)
+        findings = _study(job)
         result = _result(job, findings)
         results.write_csv(scratch / "results.csv", result.rows)
         results.write_json(scratch / "summary.json", result.summary)
@@ -83,15 +92,40 @@ def simulate(
     return result
 
 
+def open_recording(
+    source: Source, rate_hz: float | None = None, unit: str | None = None, stream: str | None = None
+) -> Recording:
+    if isinstance(source, str | Path):
+        return readers.read(source, rate_hz, unit, stream)
+    if stream is not None:
+        raise InputError("--stream is for a file of your own")
+    if source is None:
+        if rate_hz is not None or unit is not None:
+            raise InputError("--fs and --unit are for a recording of your own: the example says both")
+        return example.example_recording()
+    return source if isinstance(source, Recording) else readers.from_array(source, rate_hz, unit)
+
+
+def span_of(source: Recording, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
+    """The part that `--start` and `--duration` choose."""
+    start_s = start_s or 0.0
+    if not 0 <= start_s < source.duration_s - 1 / source.rate_hz:
+        raise InputError(f"--start {start_s:g} is outside the recording, which lasts {source.duration_s:g} s")
+    if duration_s is not None and not duration_s * source.rate_hz >= 1:
+        raise InputError(f"--duration {duration_s:g} holds no sample")
+    return start_s, min(source.duration_s, start_s + (duration_s or math.inf))
+
+
 def prepare(
     design: Design[Any],
-    recording: str | Path | Recording | None,
+    recording: Source,
     options: Options,
     rate_hz: float | None = None,
     unit: str | None = None,
 ) -> Job[Any]:
     """Check the options, read the recording, and resolve channels and times."""
     entry, engine = design.entry, options.engine or "native"
+    options = dataclasses.replace(options, channels=_lists(options.channels))
     _check_options(entry, options, engine)
     if entry.example is None and (recording is None or not entry.takes_recording):
         if recording is not None:
@@ -99,38 +133,70 @@ def prepare(
         span_s = 0.0, options.duration_s or 0.0
         return Job(design=design, options=options, engine=engine, source=None, channels=(), span_s=span_s)
 
+    source = open_recording(recording, rate_hz, unit, options.stream)
     if recording is None:
-        if rate_hz is not None or unit is not None:
-            raise InputError("--fs and --unit are for a recording of your own: the example says both")
-        source, options = example.example_recording(), _example_options(entry, options, engine)
-    else:
-        source = recording if isinstance(recording, Recording) else readers.read(recording, rate_hz, unit)
+        options = _example_options(entry, options, engine)
     if not options.channels:
-        raise InputError(f"give --channels, in their order: {source.name} has 1 to {len(source.labels)}")
+        raise InputError(
+            f"give --channels, in their order, or auto: {source.name} has 1 to {len(source.labels)}"
+        )
     for flag, span in (("--rest", options.rest_s), ("--fit", options.fit_s)):
         if span and not 0 <= span[0] < min(span[1], source.duration_s):
             raise InputError(f"{flag} takes A,B in seconds, within the recording's {source.duration_s:g} s")
-    start_s = options.start_s or 0.0
-    if not 0 <= start_s < source.duration_s - 1 / source.rate_hz:
-        raise InputError(f"--start {start_s:g} is outside the recording, which lasts {source.duration_s:g} s")
-    if (options.duration_s or math.inf) * source.rate_hz < 1:
-        raise InputError(f"--duration {options.duration_s:g} holds no sample")
+    span_s = span_of(source, options.start_s, options.duration_s)
+    if (force := auxiliary.column_of(source, options.aux, options.mark)) is not None:
+        source = dataclasses.replace(source, auxiliary=source.auxiliary | {force})
+    options, remarks = auto_channels.resolve(entry, source, options, span_s)
+    channels = tuple(source.select(text) for text in options.channels)
+    if options.rest_s:
+        rows = (round(time * source.rate_hz) for time in options.rest_s)
+        for first, _ in source.gaps([column for row in channels for column in row], *rows)[:1]:
+            raise InputError(f"--rest has missing samples at {first / source.rate_hz:.4g} s: choose another")
     return Job(
         design=design,
         options=options,
         engine=engine,
-        source=source,
-        channels=tuple(source.select(text) for text in options.channels),
-        span_s=(start_s, min(source.duration_s, start_s + (options.duration_s or math.inf))),
+        source=dataclasses.replace(source, bridges_gaps="epoch_s" in entry.options),
+        channels=channels,
+        span_s=span_s,
         is_example=recording is None,
+        remarks=remarks,
     )
+
+
+def _lists(channels: Any) -> tuple[str, ...]:
+    """Python callers may also give one text, or channel numbers, as a list or a list of lists."""
+    if isinstance(channels, str):
+        return (channels,)
+    if len(channels) and all(isinstance(item, int | np.integer) for item in channels):
+        channels = [channels]
+    return tuple(row if isinstance(row, str) else ",".join(map(str, row)) for row in channels)
+
+
+def _study(job: Job[Any]) -> Findings:
+    findings = job.design.entry.study(job)
+    if job.source is not None and job.source.bridges_gaps and not job.gaps_seen:
+        # The study did not refuse the epochs that lack samples, so there must be none.
+        rows = [round(time * job.source.rate_hz) for time in job.span_s]
+        columns = [column for row in job.channels for column in row]
+        for first, _ in job.source.gaps(columns, *rows)[:1]:
+            lacking = np.isnan(job.source.values(columns, first, first + 1)[0])
+            raise job.source.gap_error(columns[lacking.argmax()], first)
+    return findings
+
+
+def unused_options(entry: Entry[Any]) -> dict[str, str]:
+    """The fields of `Options` that a core has no use for, with their flags."""
+    unused = {name: flag for name, flag in CORE_OPTIONS.items() if name not in entry.options}
+    return unused | (VELOCITY_OPTIONS if "ied_mm" in unused else {})
 
 
 def _check_options(entry: Entry[Any], options: Options, engine: str) -> None:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
-    for name, flag in CORE_OPTIONS.items():
-        if getattr(options, name) is not None and name not in entry.options:
+    for name, flag in unused_options(entry).items():
+        # Any core may be told the spacing of the row that `--channels auto` is to search.
+        if getattr(options, name) is not None and not (name == "ied_mm" and "auto" in options.channels):
             raise InputError(f"{flag} does not apply to {entry.name}")
     if options.montage is not None and options.montage not in MONTAGES:
         raise unknown("montage", options.montage, MONTAGES)
@@ -147,6 +213,8 @@ def _example_options(entry: Entry[Any], options: Options, engine: str) -> Option
     assert entry.example is not None
     known: dict[str, Any] = {"ied_mm": example.IED_MM, "rest_s": example.REST_S}
     known = {name: value for name, value in known.items() if name in entry.options}
+    if "ied_mm" in entry.options:
+        known["aux"] = example.FORCE_CHANNEL
     if engine in COCOTB_ENGINES:
         known["start_s"], known["duration_s"] = entry.example.excerpt_s
         if options.epoch_s:
@@ -180,7 +248,7 @@ def _result(job: Job[Any], findings: Findings) -> Result:
             "t_start_s": job.span_s[0],
             "t_end_s": job.span_s[1],
         }
-    warnings = job.config.warnings()
+    warnings = (*job.config.warnings(), *(job.source.warnings if job.source else ()), *_gap_warnings(job))
     checked = job.engine in COCOTB_ENGINES
     summary = {
         "format": FORMAT,
@@ -198,8 +266,18 @@ def _result(job: Job[Any], findings: Findings) -> Result:
         "figures": findings.figures,
     }
     origin = f"from {job.origin}" + "; equal to the integer model" * checked
-    lines = (origin, *findings.lines, *(f"warning: {warning}" for warning in warnings))
+    lines = (origin, *job.remarks, *findings.lines, *(f"warning: {warning}" for warning in warnings))
     return Result(title, lines, dict(findings.rows), results.plain(summary))
+
+
+def _gap_warnings(job: Job[Any]) -> list[str]:
+    return [
+        f"channels {spell_channels(channels)} lack {(gaps[:, 1] - gaps[:, 0]).sum():,} samples, the first at "
+        f"{gaps[0, 0] / job.recording.rate_hz:.5g} s: the core ran on a line across them, and software "
+        "refused those epochs"
+        for channels, gaps in job.gaps_seen.items()
+        if len(gaps)
+    ]
 
 
 def _write_report(path: Path, job: Job[Any], findings: Findings, result: Result) -> None:

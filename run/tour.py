@@ -15,7 +15,7 @@ from myogate.run import catalogue, comparison
 from myogate.run.design import Design, Overrides, load
 from myogate.run.job import Options
 from myogate.run.setup import set_up
-from myogate.run.sim import CORE_OPTIONS, Result, prepare, simulate
+from myogate.run.sim import Result, prepare, simulate, unused_options
 
 COCOTB_ENGINE = "verilator"
 
@@ -40,9 +40,9 @@ def tour(
     names: list[Any] = [design] if design else [e.name for e in catalogue.cores() if e.example]
     runs: dict[str, tuple[Design[Any], Options]] = {}
     for each in (load(name, overrides) for name in names):
-        unused: dict[str, Any] = {
-            name: None for name in CORE_OPTIONS if not design and name not in each.entry.options
-        }
+        unused: dict[str, Any] = {} if design else dict.fromkeys(unused_options(each.entry))
+        if "ied_mm" in unused and options.channels[:1] == ("auto",):
+            del unused["ied_mm"]
         own = dataclasses.replace(options, **unused)
         if recording is None and options.engine is None:
             excerpt = dataclasses.replace(own, engine=COCOTB_ENGINE, duration_s=None)

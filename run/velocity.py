@@ -3,16 +3,17 @@
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myogate.host.findings import Findings, Plot, Table
-from myogate.host.frontend import MONTAGES, Signals, condition, differences
+from myogate.host.frontend import MONTAGES, Conditioned, Signals, differences
+from myogate.host.recording import bridge
 from myogate.model import reference, trend
-from myogate.run import velocity_report
+from myogate.run import auxiliary, velocity_report
 from myogate.run.job import Job
 from myogate.spec.errors import InputError
 from myogate.spec.reasons import Reason
@@ -61,18 +62,31 @@ def pair(
     kind: str | None = None,
 ) -> Signals:
     """A two-signal core's input, over the job's span and in the job's montage unless others are given."""
-    every = condition(
+    return long_pair(job, channels, rate_hz, span_s, kind).part()
+
+
+def long_pair(
+    job: Job[Any],
+    channels: Sequence[int],
+    rate_hz: float,
+    span_s: tuple[float, float] | None = None,
+    kind: str | None = None,
+) -> Conditioned:
+    """As `pair`, but computed in blocks when it is read."""
+    return Conditioned(
         job.recording,
         channels,
         span_s or job.span_s,
         band_hz=job.band_hz,
         montage=kind or montage(job),
         rate_hz=rate_hz,
+        keep=[0, -1],
     )
-    return Signals(every.values[:, [0, -1]], every.rate_hz, every.start_s, every.unit)
 
 
-def pair_references(signals: Signals, distance_mm: float, starts_s: Values, ends_s: Values) -> Values:
+def pair_references(
+    signals: Signals | Conditioned, distance_mm: float, starts_s: Values, ends_s: Values
+) -> Values:
     """The pair's velocity in each span by interpolated cross-correlation, from 1.5 m/s up."""
     max_lag = round(distance_mm * signals.rate_hz / 1500) + 1
     spans = (signals.between(start, end) for start, end in zip(starts_s, ends_s, strict=True))
@@ -80,7 +94,9 @@ def pair_references(signals: Signals, distance_mm: float, starts_s: Values, ends
     return np.array([reference.velocity(delay, distance_mm, signals.rate_hz) for delay in delays])
 
 
-def likelihood_references(signals: Signals, ied_mm: float, starts_s: Values, ends_s: Values) -> Values:
+def likelihood_references(
+    signals: Signals | Conditioned, ied_mm: float, starts_s: Values, ends_s: Values
+) -> Values:
     """The maximum-likelihood velocity over all the signals, in each span."""
     spans = (signals.between(start, end) for start, end in zip(starts_s, ends_s, strict=True))
     return np.array([reference.likelihood_velocity(span, ied_mm, signals.rate_hz) for span in spans])
@@ -101,63 +117,89 @@ def velocity_findings(
     `band_hz` is the pass band of the maximum-likelihood reference, where it is not the job's.
     """
     tables, summaries, trends = [], [], []
+    force = auxiliary.for_job(job)
     for number, estimates in enumerate(arrays, 1):
         band = job.band_hz if band_hz is None else band_hz
-        channels = condition(job.recording, estimates.channels, job.span_s, band_hz=band)
-        signals = replace(channels, values=differences(channels.values, montage(job)))
-        rows = _rows(job, number, estimates, signals)
+        likelihood, levels = _references(job, estimates, band)
+        spoiled = job.spoiled(estimates.channels, estimates.t_start_s, estimates.t_end_s)
+        levels[spoiled] = np.nan
+        rows = _rows(number, estimates, likelihood, spoiled)
+        rows |= force.columns(estimates.t_start_s, estimates.t_end_s) if force else {}
         tables.append(rows)
-        trends.append(_trends(job, rows, channels, signals))
+        trends.append(_trends(job, rows, bridge(levels), force.contractions if force else None))
         summaries.append(_summary(number, estimates, rows, trends[-1]))
 
     two_signal = any(estimates.reference_m_s is not None for estimates in arrays)
+    marked, remarks = {}, []
+    if force and force.contractions is not None:
+        marked = {"contractions_s": force.contractions}
+        remarks = [
+            f"{force.name} marks {velocity_report.spell_spans(force.contractions) or 'no contraction'}"
+        ]
     return Findings(
         rows={name: np.concatenate([rows[name] for rows in tables]) for name in tables[0]},
-        figures={"arrays": summaries, **figures},
-        lines=[*velocity_report.headline(summaries, two_signal, job.options.fit_s), *lines],
+        figures={"arrays": summaries, **marked, **figures},
+        lines=[*velocity_report.headline(summaries, two_signal, job.options.fit_s), *remarks, *lines],
         notes=[
             *notes,
             "The references and the fatigue fit are computed in floating point, not by the Verilog.",
         ],
         sections=[
-            velocity_report.velocity_plot(tables, trends, two_signal, job.origin),
+            velocity_report.velocity_plot(tables, trends, two_signal, job.origin, force),
             *velocity_report.tables(summaries),
             *sections,
         ],
     )
 
 
-def _rows(job: Job[Any], number: int, estimates: Estimates, signals: Signals) -> dict[str, NDArray[Any]]:
-    valid = estimates.reason == Reason.OK
-    likelihood = likelihood_references(signals, job.ied_mm, estimates.t_start_s, estimates.t_end_s)
-    return {
-        "array": np.full(len(valid), number),
-        "t_start_s": estimates.t_start_s,
-        "t_end_s": estimates.t_end_s,
-        "valid": valid.astype(int),
-        "reason": np.array([Reason(int(code)).label for code in estimates.reason], dtype=str),
+def _references(job: Job[Any], estimates: Estimates, band_hz: Sequence[float]) -> tuple[Values, Values]:
+    """Each epoch's maximum-likelihood velocity, and the RMS of its channels and of their differences."""
+    channels = Conditioned(job.recording, estimates.channels, job.span_s, band_hz=band_hz)
+    found = np.full((len(estimates.reason), 3), np.nan)
+    for row, start, end in zip(found, estimates.t_start_s, estimates.t_end_s, strict=True):
+        if len(values := channels.between(start, end)):
+            signals = differences(values, montage(job))
+            likelihood = reference.likelihood_velocity(signals, job.ied_mm, channels.rate_hz)
+            row[:] = likelihood, values.std(), signals.std()
+    return found[:, 0], found[:, 1:]
+
+
+def _rows(
+    number: int, estimates: Estimates, likelihood: Values, spoiled: NDArray[np.bool_]
+) -> dict[str, NDArray[Any]]:
+    reasons = np.where(spoiled, Reason.MISSING_SAMPLES, estimates.reason)
+    valid = reasons == Reason.OK
+    measured = {
         "cv_m_s": np.where(valid, estimates.cv_m_s, np.nan),
         "cv_reference_m_s": likelihood if estimates.reference_m_s is None else estimates.reference_m_s,
         "cv_mle_m_s": likelihood,
         "resolution_m_s": np.where(valid, estimates.resolution_m_s, np.nan),
         **estimates.extra,
     }
+    if spoiled.any():
+        numbers = {name: values for name, values in measured.items() if values.dtype.kind in "iuf"}
+        measured |= {name: np.where(spoiled, np.nan, values) for name, values in numbers.items()}
+    return {
+        "array": np.full(len(valid), number),
+        "t_start_s": estimates.t_start_s,
+        "t_end_s": estimates.t_end_s,
+        "valid": valid.astype(int),
+        "reason": np.array([Reason(int(code)).label for code in reasons], dtype=str),
+        **measured,
+    }
 
 
 def _trends(
-    job: Job[Any], rows: Mapping[str, NDArray[Any]], channels: Signals, signals: Signals
+    job: Job[Any], rows: Mapping[str, NDArray[Any]], levels: Values, marked: list[tuple[float, float]] | None
 ) -> list[trend.Trend]:
     starts, ends = rows["t_start_s"], rows["t_end_s"]
-
-    def steady(source: Signals) -> list[tuple[float, float]]:
-        rms = [source.between(start, end).std() for start, end in zip(starts, ends, strict=True)]
-        return trend.steady_parts(starts, ends, np.array(rms))
-
     if job.options.fit_s is not None:
         spans = [job.options.fit_s]
+    elif marked is not None:
+        spans = marked
     else:
         # The channels' own RMS follows force best, and the differences' shows rest through mains hum.
-        both = itertools.product(steady(channels), steady(signals))
+        both = itertools.product(*(trend.steady_parts(starts, ends, rms) for rms in levels.T))
         spans = [(max(a[0], b[0]), min(a[1], b[1])) for a, b in both if a[0] < b[1] and b[0] < a[1]]
     return [line for span in spans if (line := trend.fit(starts, ends, rows["cv_m_s"], span))]
 

@@ -1,5 +1,7 @@
 """The words, tables and plot that every velocity core's report opens with."""
 
+import itertools
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from myogate.host.findings import Plot, Table
 from myogate.model.trend import FEWEST_EPOCHS, Trend
+from myogate.run.auxiliary import Auxiliary
 from myogate.spec.reasons import Reason
 
 if TYPE_CHECKING:
@@ -18,6 +21,11 @@ Rows = Mapping[str, NDArray[Any]]
 Summary = Mapping[str, Any]
 
 _PRINTED_FITS = 3
+
+
+def spell_spans(spans: Sequence[tuple[float, float]], most: int = 4) -> str:
+    listed = ", ".join(f"{start:.1f} to {end:.1f} s" for start, end in spans[:most])
+    return listed + (f" and {len(spans) - most} more" if len(spans) > most else "")
 
 
 def headline(
@@ -68,7 +76,11 @@ def tables(summaries: Sequence[Summary]) -> Iterator[Table]:
     if refusals:
         arrays, labels, counts = zip(*refusals, strict=True)
         columns = {"Array": arrays, "Reason": labels, "Estimates": counts}
-        yield Table("Refused", "By the core.", columns | {"Meaning": [meanings[label] for label in labels]})
+        yield Table(
+            "Refused",
+            "By the core, but for missing samples.",
+            columns | {"Meaning": [meanings[label] for label in labels]},
+        )
 
 
 def _slope(fit: Summary, unit: str, digits: int) -> str:
@@ -77,11 +89,21 @@ def _slope(fit: Summary, unit: str, digits: int) -> str:
 
 
 def velocity_plot(
-    arrays: Sequence[Rows], trends: Sequence[Sequence[Trend]], two_signal: bool, origin: str
+    arrays: Sequence[Rows],
+    trends: Sequence[Sequence[Trend]],
+    two_signal: bool,
+    origin: str,
+    force: Auxiliary | None = None,
 ) -> Plot:
     def draw(figure: "Figure") -> None:
-        panels = figure.subplots(len(arrays), sharex=True, squeeze=False)[:, 0]
-        for number, (axes, rows, lines) in enumerate(zip(panels, arrays, trends, strict=True), 1):
+        heights = [2.0] * len(arrays) + [1.0] * bool(force)
+        panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+        if force:
+            panels[-1].plot(force.course.times_s, force.course.values, color="0.25", lw=1)
+            panels[-1].set_ylabel(textwrap.fill(force.name, 16))
+            for axes, span in itertools.product(panels, force.contractions or ()):
+                axes.axvspan(*span, color="C2", alpha=0.1, lw=0, label="Contraction")
+        for number, (axes, rows, lines) in enumerate(zip(panels, arrays, trends, strict=False), 1):
             _draw_array(axes, rows, lines, two_signal)
             axes.set_ylabel("Velocity (m/s)" if len(arrays) == 1 else f"Array {number} (m/s)")
         panels[-1].set_xlabel("Time (s)")
@@ -89,10 +111,11 @@ def velocity_plot(
         for axes in panels:
             handles, labels = axes.get_legend_handles_labels()
             legend |= dict(zip(labels, handles, strict=True))
-        figure.legend(handles=list(legend.values()), loc="outside upper center", ncols=5)
+        figure.legend(handles=list(legend.values()), loc="outside upper center", ncols=6)
 
     caption = f"The dots came from {origin}. The lines are floating-point software."
-    return Plot("Velocity", caption, draw, height_in=1.2 + 2.0 * len(arrays))
+    caption += " The lowest panel is the recording's own channel." * bool(force)
+    return Plot("Velocity", caption, draw, height_in=1.2 + 2.0 * len(arrays) + bool(force))
 
 
 def _draw_array(axes: "Axes", rows: Rows, lines: Sequence[Trend], two_signal: bool) -> None:

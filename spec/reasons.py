@@ -33,6 +33,7 @@ class Reason(IntEnum):
     RESTARTED = 14, "The filter restarted within the epoch: a list or the rate changed, or a frame was short."
     SAMPLES_LOST = 16, "Samples were lost before or inside the window."
     SETTLING = 24, "The tracking filter is still finding the median, or is at an end of its range."
+    MISSING_SAMPLES = 31, "The recording lacks samples in or just before the epoch. Set by software."
 
     @property
     def label(self) -> str:

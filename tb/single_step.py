@@ -16,9 +16,9 @@ def chips(config: SingleStepConfig) -> tuple[Ltc2308, ...]:
     return (Ltc2308(config.clock_hz, config.schedule.conversions, MID_SCALE_MV if config.adc_bipolar else 0),)
 
 
-def full_scale(config: SingleStepConfig, values: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Codes for all the signals at one gain, which makes the largest sample fill the core's width."""
-    largest = np.abs(values).max(initial=0) or 1.0
+def full_scale(config: SingleStepConfig, values: NDArray[np.float64], peak: float = 0) -> NDArray[np.int64]:
+    """Codes for all signals at one gain, which makes `peak`, or else the largest, fill the core's width."""
+    largest = peak or np.abs(values).max(initial=0) or 1.0
     return np.rint(values / largest * (2 ** (config.width - 1) - 1)).astype(np.int64)
 
 

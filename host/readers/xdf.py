@@ -1,4 +1,4 @@
-"""XDF, as LabRecorder writes it. pyxdf decodes the chunks of one stream, once they are known to be whole."""
+"""XDF, as LabRecorder writes it. pyxdf decodes one stream's chunks, once they are known to be whole."""
 
 import io
 import logging
@@ -47,7 +47,7 @@ def read_xdf(path: Path, stream: str | None = None) -> Contents:
         names = [each["name"] for each in usable.values()]
         streams = {s["name"] + f" #{n}" * (names.count(s["name"]) > 1): s for n, s in usable.items()}
         choices = {
-            key: f"{s['type'] or 'no type'}, {s['channel_count']} channels at {float(s['nominal_srate']):g} Hz"
+            key: f"{s['channel_count']} {s['type']} channels at {float(s['nominal_srate']):g} Hz"
             for key, s in streams.items()
         }
         chosen = streams[choose(name, "stream", choices, stream)]

@@ -38,8 +38,8 @@ def study(job: Job[ArrayConfig]) -> Findings:
     config = _configure(job, given)
     if len(given.source) < config.shortest_frames * config.decimation:
         raise InputError(
-            f"the part to run lasts {len(given.source) / config.sample_rate_hz:.3g} s, less than one epoch of "
-            f"{config.shortest_frames / config.rate_hz:.3g} s: run more, or shorten --epoch"
+            f"the part to run lasts {len(given.source) / config.sample_rate_hz:.3g} s, less than one "
+            f"epoch of {config.shortest_frames / config.rate_hz:.3g} s: run more, or shorten --epoch"
         )
     out = job.run(config, _steps(config, given, _triggers(job, config, given.source)))[ESTIMATE.name]
 

@@ -1,5 +1,6 @@
 """The catalogue entry of `bitstream`: from a recording to its samples, and from its estimates to rows."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,7 +34,7 @@ PLOTTED_BITS = 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One pair of signals through the core. `thresholds` are in the signals' unit."""
+    """One pair through the core. `signals` holds its start, and `thresholds` are in its unit."""
 
     config: BitstreamConfig
     signals: frontend.Signals
@@ -76,13 +77,14 @@ def _run(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -> Ru
         defaults={"sample_rate_hz": EXAMPLE_RATE_HZ if job.is_example else job.recording.rate_hz},
     )
     rate_hz = config.sample_rate_hz
-    signals = velocity.pair(job, channels, rate_hz, kind=montage)
-    if len(signals.values) < config.epoch_samples:
+    signals = velocity.long_pair(job, channels, rate_hz, kind=montage)
+    if len(signals) < config.epoch_samples:
         raise InputError(
-            f"the part to run lasts {len(signals.values) / rate_hz:.3g} s, less than one window of "
+            f"the part to run lasts {len(signals) / rate_hz:.3g} s, less than one window of "
             f"{config.epoch_s:g} s: run more, or shorten --epoch"
         )
-    centre, rms = np.median(signals.values, axis=0), signals.values.std(axis=0)
+    typical = signals.thinned()
+    centre, rms = np.median(typical, axis=0), typical.std(axis=0)
     full_scale = 2 ** (config.sample_bits - 1)
     gain = full_scale / FULL_SCALE_RMS / np.where(rms > 0, rms, 1)
 
@@ -101,9 +103,9 @@ def _run(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -> Ru
     elif "threshold" not in job.design.own and not config.calibrate_at_reset:
         level = round(full_scale * THRESHOLD_RMS / FULL_SCALE_RMS)
         steps += [Write("set_threshold_a", level), Write("set_threshold_b", level)]
-    samples = counts(signals.values)
-    steps += [Send("samples", {"a": samples[:, 0], "b": samples[:, 1]}), Settle()]
-    trace = job.run(config, [*steps, Read("threshold_a"), Read("threshold_b")], keep={"bits": PLOTTED_BITS})
+    sends = (Send("samples", {"a": each[:, 0], "b": each[:, 1]}) for each in map(counts, signals.blocks()))
+    ending: list[Step] = [Settle(), Read("threshold_a"), Read("threshold_b")]
+    trace = job.run(config, itertools.chain(steps, sends, ending), keep={"bits": PLOTTED_BITS})
 
     out = trace["estimate"]
     starts_s = signals.start_s + (out["first_sample"] - skipped) % 2**32 / rate_hz
@@ -112,7 +114,7 @@ def _run(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -> Ru
         channels=tuple(channels),
         t_start_s=starts_s,
         t_end_s=ends_s,
-        reason=out["reason"],
+        reason=np.where(job.spoiled(channels, starts_s, ends_s), Reason.MISSING_SAMPLES, out["reason"]),
         cv_m_s=out["cv_mm_s"] / 1000,
         resolution_m_s=out["cv_mm_s"] / 1000 / (out["lag"] + 1),
         reference_m_s=velocity.pair_references(signals, config.distance_mm, starts_s, ends_s),
@@ -121,8 +123,9 @@ def _run(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -> Ru
             "kappa": np.where(out["reason"] == Reason.SILENT, np.nan, out["kappa"] / KAPPA_ONE),
         },
     )
+    plotted = signals.part(0, PLOTTED_BITS + config.sample_bits * config.trial_samples)
     return Run(
-        config, signals, trace, centre + np.array([value for _, value in trace.reads]) / gain, estimates
+        config, plotted, trace, centre + np.array([value for _, value in trace.reads]) / gain, estimates
     )
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from myogate.hdl.cv.single_step import SingleStep
 from myogate.host import frontend, single_step_plots
 from myogate.host.findings import Findings, Plot
-from myogate.host.frontend import Signals
+from myogate.host.frontend import Conditioned, Signals
+from myogate.host.samples import spans
 from myogate.model.single_step import SingleStepModel
 from myogate.run import placement, velocity
 from myogate.run.entry import Entry, Example
@@ -28,6 +29,7 @@ PUBLISHED = {
     "short_samples": 8,
     "scan_window_ms": 4,
 }
+PLOTTED_BITS = 1 << 19
 
 
 def study(job: Job[SingleStepConfig]) -> Findings:
@@ -40,14 +42,16 @@ def study(job: Job[SingleStepConfig]) -> Findings:
     # The thresholds need a past, so the run starts early where the recording allows.
     start_s, end_s = job.span_s
     span_s = max(0.0, start_s - config.first_armed / rate_hz), end_s
-    legs = [velocity.pair(job, row, rate_hz, span_s) for row in rows]
-    frames = full_scale(config, np.hstack([leg.values for leg in legs]))
-    if len(frames) < config.first_armed + config.window:
+    legs = [velocity.long_pair(job, row, rate_hz, span_s) for row in rows]
+    if len(legs[0]) < config.first_armed + config.window:
         raise InputError(
             f"an estimate needs {config.first_armed / rate_hz:.3g} s to settle its thresholds and "
-            f"{config.window / rate_hz:.3g} s for its window, but the run has {len(frames) / rate_hz:.3g} s"
+            f"{config.window / rate_hz:.3g} s for its window, but the run has {len(legs[0]) / rate_hz:.3g} s"
         )
-    trace = job.run(config, [send(config, frames)])
+    peak = max(leg.peak() for leg in legs)
+    blocks = (np.hstack([leg[first:last] for leg in legs]) for first, last in spans(0, len(legs[0])))
+    steps = (send(config, full_scale(config, block, peak)) for block in blocks)
+    trace = job.run(config, steps, keep={"bits": PLOTTED_BITS})
 
     found = [of_leg(trace["estimate"], leg) for leg in range(config.legs)]
     estimates = [leg_estimates(config, *each) for each in zip(rows, legs, found, strict=True)]
@@ -58,7 +62,10 @@ def study(job: Job[SingleStepConfig]) -> Findings:
         figures={"distance_mm": config.distance_mm, **survey.figures},
         lines=[*coarseness(config, trace["estimate"]), *survey.lines],
         notes=[*_notes(job, config), *survey.notes],
-        sections=[*_window_plots(job, config, legs[0], found[0], trace), *survey.sections],
+        sections=[
+            *_window_plots(job, config, legs[0].part(0, PLOTTED_BITS), found[0], trace),
+            *survey.sections,
+        ],
     )
 
 
@@ -84,7 +91,7 @@ def of_leg(estimates: Transfers, leg: int) -> Transfers:
 
 
 def leg_estimates(
-    config: SingleStepConfig, row: tuple[int, ...], signals: Signals, found: Transfers
+    config: SingleStepConfig, row: tuple[int, ...], signals: Signals | Conditioned, found: Transfers
 ) -> velocity.Estimates:
     starts = signals.start_s + found["first_sample"] / signals.rate_hz
     ends = starts + config.window / signals.rate_hz
@@ -114,8 +121,9 @@ def _window_plots(
     job: Job[SingleStepConfig], config: SingleStepConfig, signals: Signals, found: Transfers, trace: Trace
 ) -> list[Plot]:
     """The first leg's middle window among the valid ones, or among all if none is valid."""
-    valid = np.flatnonzero(found["ok"])
-    candidates = valid if len(valid) else np.arange(len(found["ok"]))
+    kept = found["first_sample"] + config.window <= len(signals.values)
+    valid = np.flatnonzero(kept & (found["ok"] == 1))
+    candidates = valid if len(valid) else np.flatnonzero(kept)
     if not len(candidates):
         return []
     chosen = candidates[len(candidates) // 2]

@@ -1,0 +1,55 @@
+"""`--channels auto`: the best rows of a survey, in place of the user's lists."""
+
+import dataclasses
+from typing import Any
+
+from myogate.host.propagation import Row
+from myogate.host.recording import Recording, spell_channels
+from myogate.run.entry import Entry
+from myogate.run.job import Options
+from myogate.run.survey import grids_of, survey
+from myogate.spec.errors import InputError
+
+AUTO = "auto"
+
+
+def suits(entry: Entry[Any], row: Row) -> bool:
+    """Whether a core can be set to the row's spacing."""
+    try:
+        if "ied_mm" in entry.config.__dataclass_fields__:
+            entry.config.convert("ied_mm", row.ied_mm)
+    except InputError:
+        return False
+    return True
+
+
+def resolve(
+    entry: Entry[Any], recording: Recording, options: Options, span_s: tuple[float, float]
+) -> tuple[Options, list[str]]:
+    """The options with a row for each `auto`, and a line that says what was chosen."""
+    wanted = sum(text.strip().lower() == AUTO for text in options.channels)
+    if not wanted:
+        if options.grid is not None:
+            raise InputError("--grid is for --channels auto")
+        return options, []
+    if wanted < len(options.channels):
+        raise InputError("--channels auto cannot be mixed with lists: myogate info ranks the rows")
+    grids = grids_of(recording, options.grid, options.ied_mm)
+    if not grids:
+        raise InputError(
+            f"{recording.name} does not say where its electrodes lie: give --grid, or --ied for one row"
+        )
+    found = survey(recording, grids, span_s)
+    if not found.rows:
+        raise InputError(
+            f"{recording.name} has no row where a velocity can be measured: {found.why_no_row()}"
+        )
+    usable = [row for row in found.rows if suits(entry, row)] or found.rows
+    rows = [row for row in usable if row.ied_mm == usable[0].ied_mm][:wanted]
+    if len(rows) < wanted:
+        raise InputError(f"{recording.name} has {len(rows)} good rows, and {wanted} were asked for")
+    # Arrays of one core are equally long.
+    lists = tuple(spell_channels(row.channels[: min(len(each.channels) for each in rows)]) for row in rows)
+    ied_mm = rows[0].ied_mm if "ied_mm" in entry.options else None
+    line = f"software chose channels {' and '.join(lists)}, {rows[0].ied_mm:g} mm apart"
+    return dataclasses.replace(options, channels=lists, ied_mm=ied_mm), [line]
