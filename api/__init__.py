@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from myogate.host.readers import from_array as from_array
     from myogate.host.readers import read as read
     from myogate.host.recording import Recording as Recording
     from myogate.run.build import build as build
@@ -14,8 +15,10 @@ if TYPE_CHECKING:
     from myogate.run.deliver import write_verilog as write_verilog
     from myogate.run.design import load as load
     from myogate.run.flash import flash as flash
+    from myogate.run.info import info as info
     from myogate.run.job import Options as Options
     from myogate.run.sim import simulate as simulate
+    from myogate.run.sweep import sweep as sweep
     from myogate.spec.errors import MyogateError as MyogateError
 
 _HOMES = {
@@ -24,9 +27,12 @@ _HOMES = {
     "Recording": "host.recording",
     "build": "run.build",
     "flash": "run.flash",
+    "from_array": "host.readers",
+    "info": "run.info",
     "load": "run.design",
     "read": "host.readers",
     "simulate": "run.sim",
+    "sweep": "run.sweep",
     "verilog": "run.deliver",
     "write_verilog": "run.deliver",
 }

@@ -11,7 +11,25 @@ from typing import NoReturn
 
 from myogate.spec.errors import InputError, MyogateError, unknown
 
-COMMANDS = ("setup", "list", "verilog", "sim", "tour", "info", "check-waves", "build", "flash", "selftest", "record", "view", "characterise", "virtual-board", "test-signal", "bench")
+COMMANDS = (
+    "setup",
+    "list",
+    "verilog",
+    "sim",
+    "tour",
+    "info",
+    "sweep",
+    "check-waves",
+    "build",
+    "flash",
+    "selftest",
+    "record",
+    "view",
+    "characterise",
+    "virtual-board",
+    "test-signal",
+    "bench",
+)
 """Each has a module here with `HELP`, `add_arguments(parser)` and `run(args)`."""
 
 

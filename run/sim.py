@@ -126,7 +126,7 @@ def prepare(
     """Check the options, read the recording, and resolve channels and times."""
     entry, engine = design.entry, options.engine or "native"
     options = dataclasses.replace(options, channels=_lists(options.channels))
-    _check_options(entry, options, engine)
+    check_options(entry, options)
     if entry.example is None and (recording is None or not entry.takes_recording):
         if recording is not None:
             raise InputError(f"{entry.name} takes no recording")
@@ -191,9 +191,10 @@ def unused_options(entry: Entry[Any]) -> dict[str, str]:
     return unused | (VELOCITY_OPTIONS if "ied_mm" in unused else {})
 
 
-def _check_options(entry: Entry[Any], options: Options, engine: str) -> None:
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
+def check_options(entry: Entry[Any], options: Options) -> None:
+    """Refuse what is wrong whatever the recording."""
+    if options.engine and options.engine not in ENGINES:
+        raise unknown("engine", options.engine, ENGINES)
     for name, flag in unused_options(entry).items():
         # Any core may be told the spacing of the row that `--channels auto` is to search.
         if getattr(options, name) is not None and not (name == "ied_mm" and "auto" in options.channels):

@@ -1,0 +1,228 @@
+"""`myogate sweep`: recordings crossed with settings, into one table and its plots."""
+
+import itertools
+import json
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myogate.host import results, sweep_plots
+from myogate.host.files import staging
+from myogate.host.findings import Table
+from myogate.host.readers import FORMATS, from_array
+from myogate.host.recording import Recording
+from myogate.host.report import write_report
+from myogate.run import workers
+from myogate.run.design import Design, Overrides, load
+from myogate.run.job import Options
+from myogate.run.sim import OUTPUTS, Source, check_options, open_recording
+from myogate.run.sweep_points import Area, Point, Varied, applied, parse_varied, stamp_of
+from myogate.spec.config import spell
+from myogate.spec.errors import InputError
+from myogate.tb.harness import ENGINES
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+MAX_POINTS = 100_000
+FIGURES = (
+    "channels_used",
+    "estimates",
+    "valid",
+    "valid_percent",
+    "median_cv_m_s",
+    "mard_reference_percent",
+    "mard_mle_percent",
+    "slope_m_s_per_min",
+)
+AREA = ("luts", "flip_flops", "rams")
+_REPORTED_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`rows` is results.csv by column, with None for an empty cell. `title` and `lines` are printed."""
+
+    title: str
+    lines: tuple[str, ...]
+    rows: dict[str, list[Any]]
+    varied: tuple[str, ...]
+
+
+def sweep(
+    design: str | Path | Design[Any],
+    recordings: Sequence[Source] | Source = (),
+    vary: Varied = (),
+    output: str | Path | None = None,
+    options: Options = Options(),
+    overrides: Overrides = (),
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    area: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
+    on_point: Callable[[int, int], None] = lambda done, total: None,
+) -> Sweep:
+    """Run each recording, or the example, with each combination of the values in `vary`.
+
+    With `output`, every point is saved there as it ends, and a later call runs only what is lacking.
+    `jobs` processes share the work, by default one per core, or else the Dask scheduler at `cluster`.
+    """
+    design = load(design, overrides)
+    if "ied_mm" not in design.entry.options:
+        raise InputError(f"sweep compares velocities, and {design.entry.name} gives none")
+    if options.waves:
+        raise InputError("a sweep keeps no waveforms: run the point that matters with sim --waves")
+    if jobs is not None and (jobs < 1 or cluster is not None):
+        raise InputError("--jobs takes a number from 1, and does not go with --cluster")
+    varied, sources = parse_varied(vary, design), _sources(recordings, rate_hz, unit, options, output)
+    if (count := len(sources) * math.prod(map(len, varied.values()))) > MAX_POINTS:
+        raise InputError(f"the sweep has {count:,} points, and at most {MAX_POINTS:,} are run: split it")
+    combinations = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
+    runs = [applied(design, options, values) for values in combinations]
+    for _, own in runs:
+        check_options(design.entry, own)
+    stamps = {name: stamp_of(source) for name, source in sources.items()}
+    points = [
+        Point(design.entry.name, settings, own, source, stamps[name], rate_hz, unit)
+        for name, source in sources.items()
+        for settings, own in runs
+    ]
+
+    pool = _Pool(None if output is None else Path(output) / "points", jobs or workers.cores(), cluster)
+    found = pool.finish(points, on_point)
+    if area:
+        ran = [figures for figures in found if "settings" in figures]
+        areas = pool.finish([Area(design.entry.name, figures["settings"]) for figures in ran], on_point)
+        for figures, counts in zip(ran, areas, strict=True):
+            figures |= counts
+
+    rows: dict[str, list[Any]] = {"recording": [name for name in sources for _ in runs]}
+    rows |= {name: [_cell(values[name]) for values in combinations] * len(sources) for name in varied}
+    rows |= {
+        name: [each.get(name) for each in found] for name in (*FIGURES, *AREA * area, "warnings", "error")
+    }
+    failed = [(name, error) for name, error in zip(rows["recording"], rows["error"], strict=True) if error]
+    if all(count is None for count in rows["estimates"]):
+        raise InputError(f"no point of the sweep ran: {failed[0][1]}")
+    origin = ENGINES[options.engine or "native"]
+    lines = [f"from {origin}; the errors are against floating-point software"]
+    lines += [f"{len(failed)} of {count} points failed:"] * bool(failed)
+    lines += [f"  {name}: {error}" for name, error in list(dict.fromkeys(failed))[:10]]
+    what = next(iter(sources)) if len(sources) == 1 else f"{len(sources)} recordings"
+    result = Sweep(f"{design.name} on {what}: {count} points", tuple(lines), rows, tuple(varied))
+    if output is not None:
+        summary = {"format": FORMAT, "core": design.entry.name, "origin": origin, "settings": design.settings}
+        summary |= {"vary": varied, "recordings": list(sources), "points": count, "failed": len(failed)}
+        _write(Path(output), result, summary)
+    return result
+
+
+def _sources(
+    recordings: Any, rate_hz: float | None, unit: str | None, options: Options, output: str | Path | None
+) -> dict[str, Path | Recording | None]:
+    """By the name that each has in the table. A folder stands for the recordings in it."""
+    single = recordings is None or isinstance(recordings, str | Path | Recording | np.ndarray)
+    sources: dict[str, Path | Recording | None] = {}
+    for number, each in enumerate([recordings] if single else list(recordings) or [None], 1):
+        if each is None:
+            open_recording(None, rate_hz, unit, options.stream)
+            sources["the example"] = None
+        elif isinstance(each, str | Path):
+            sources |= {str(path): path.absolute() for path in _files(Path(each))}
+        else:
+            held = (
+                each
+                if isinstance(each, Recording)
+                else from_array(each, rate_hz, unit, name=f"array {number}")
+            )
+            sources[f"{held.name} ({number})" if held.name in sources else held.name] = held
+    outputs = {(Path(output) / name).resolve() for name in OUTPUTS} if output is not None else set()
+    for name, source in sources.items():
+        if isinstance(source, Path) and source.resolve() in outputs:
+            raise InputError(f"{name} is a recording, and would be overwritten: choose another -o")
+    return sources
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    found = sorted(path.glob("**/*_emg.[eb]df")) or sorted(
+        each for each in path.glob("[!.]*") if each.suffix.lower() in FORMATS.keys() - {".dat"}
+    )
+    if not found:
+        raise InputError(f"the folder {path} holds no recording")
+    return found
+
+
+def _cell(value: Any) -> Any:
+    return (
+        value if isinstance(value, int | float) else spell(tuple(value) if isinstance(value, list) else value)
+    )
+
+
+@dataclass(frozen=True)
+class _Pool:
+    """Runs the tasks whose results are not yet in `folder`. A failure is not kept, so it is tried again."""
+
+    folder: Path | None
+    jobs: int
+    cluster: str | None
+
+    def finish(
+        self, tasks: Sequence[Point | Area], on_point: Callable[[int, int], None]
+    ) -> list[dict[str, Any]]:
+        keyed = {task.key: task for task in tasks}
+        done = {key: saved for key in keyed if (saved := self._saved(key))}
+        if done:
+            log.info("Resuming: %d of %d are done", len(done), len(keyed))
+        if lacking := [task for key, task in keyed.items() if key not in done]:
+            if self.folder is not None:
+                with staging(self.folder):
+                    pass  # A folder that cannot be written to is found before the work, not after.
+            run = (
+                workers.on_cluster(lacking, self.cluster)
+                if self.cluster
+                else workers.locally(lacking, self.jobs)
+            )
+            with closing(run) as outcomes:
+                for task, outcome in outcomes:
+                    done[task.key] = outcome
+                    if self.folder is not None and "error" not in outcome:
+                        with staging(self.folder) as scratch:
+                            results.write_json(scratch / f"{task.key}.json", outcome)
+                    log.info(
+                        "%s: %d of %d", "Area" if isinstance(task, Area) else "Sweep", len(done), len(keyed)
+                    )
+                    on_point(len(done), len(keyed))
+        return [dict(done[task.key]) for task in tasks]
+
+    def _saved(self, key: str) -> dict[str, Any] | None:
+        try:
+            saved = json.loads((self.folder / f"{key}.json").read_bytes()) if self.folder else None
+        except (OSError, ValueError):
+            return None
+        return saved if isinstance(saved, dict) else None
+
+
+def _write(folder: Path, result: Sweep, summary: Mapping[str, Any]) -> None:
+    # A spreadsheet would run a file's name that starts like a formula.
+    safe = {
+        name: [f"'{v}" if isinstance(v, str) and v.startswith(tuple("=+-@\t\r")) else v for v in column]
+        for name, column in result.rows.items()
+    }
+    shown = {name: column[:_REPORTED_ROWS] for name, column in result.rows.items() if any(column)}
+    headings = {sweep_plots.HEADINGS.get(name, name): column for name, column in shown.items()}
+    table = Table("Points", f"The first {_REPORTED_ROWS} at most. All are in results.csv.", headings)
+    with staging(folder) as scratch:
+        results.write_csv(scratch / "results.csv", safe)
+        results.write_json(scratch / "summary.json", summary)
+        plots = sweep_plots.plots(result.rows, result.varied, summary["origin"])
+        write_report(scratch / "report.html", result.title, result.lines, (), [*plots, table])
