@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from myogate.host.cobs import unstuff
 from myogate.host.identity import Identity
-from myogate.host.packets import Records, Reply, Samples
+from myogate.host.packets import Records, Reply, Samples, masked
 from myogate.spec import packets
 from myogate.spec.instrument import CLEAR_ADDRESS
 from myogate.spec.packets import CRC_BYTES, FRAME_FIELDS, HEADER_BYTES, TRAILER_BYTES, Kind, Source
@@ -50,16 +50,17 @@ class Decoder:
     def feed(self, data: bytes | bytearray | memoryview) -> list[Message]:
         """What the packets that `data` completes hold, in their order."""
         whole, _, rest = (self._held + data).rpartition(b"\0")
-        self._held = rest[: packets.MAX_PACKET_BYTES + 1]
+        self._held = rest[: 2 * packets.MAX_PACKET_BYTES]
         if not whole:
             return []
         return [message for rows in self._runs(whole) for message in self._messages(rows)]
 
     def _runs(self, wire: bytes) -> Iterator[Rows]:
         """Sound packets without their CRC, a row each, in runs of one type and length."""
-        plain, lengths, whole = unstuff(wire)
+        unstuffed, lengths, whole = unstuff(wire)
+        plain = masked(unstuffed)
         starts = np.cumsum(lengths) - lengths
-        likely = whole & (lengths >= HEADER_BYTES + CRC_BYTES) & (lengths < packets.MAX_PACKET_BYTES // 2)
+        likely = whole & (lengths >= HEADER_BYTES + CRC_BYTES) & (lengths <= packets.MAX_PACKET_BYTES)
         spans = zip(starts[likely].tolist(), lengths[likely].tolist(), strict=True)
         sound = [(at, length) for at, length in spans if zlib.crc32(plain[at : at + length]) == _RESIDUE]
         self.packets += len(sound)
@@ -97,6 +98,7 @@ class Decoder:
         fields = (trailers >> _SHIFTS & _MASKS).astype(np.uint8)
         meaning = trailers & (1 << _FLAGS) - 1
         cuts = ((counters[1:] - counters[:-1]) % _WRAP != 1) | (meaning[1:] != meaning[:-1])
+        cuts |= trailers[1:] >> _OFFSETS["restarted"] & 1 == 1
         for first, end in _between(cuts):
             own = {field.name: row for field, row in zip(FRAME_FIELDS, fields[:, first:end], strict=True)}
             octets, size = payloads[first:end, :-TRAILER_BYTES], 2 if own["narrow"][0] else 3

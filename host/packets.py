@@ -11,12 +11,12 @@ from myogate.host.cobs import stuff
 from myogate.spec.errors import InputError
 from myogate.spec.instrument import PLAYED
 from myogate.spec.interface import Register, Transfers
-from myogate.spec.packets import COUNTER_BITS, PLAYED_SAMPLE_BYTES, Kind, type_byte
+from myogate.spec.packets import COUNTER_BITS, MASK, PLAYED_SAMPLE_BYTES, Kind, type_byte
 
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Frames that follow each other without a gap, all at one scale and rate.
+    """Frames that follow each other without a gap or a restart, all at one scale and rate.
 
     `words` has a row per frame and a column per sent channel. `first_frame` does not wrap, and `lost`
     counts the frames missing before it. `fields` holds `FRAME_FIELDS`, an element per frame.
@@ -57,7 +57,12 @@ class Reply:
 def packet(kind: int, counter: int, payload: bytes) -> bytes:
     """Any packet as it goes on the wire."""
     plain = struct.pack("<BI", type_byte(kind), counter % (1 << COUNTER_BITS)) + payload
-    return b"\0" + stuff(plain + struct.pack("<I", zlib.crc32(plain))) + b"\0"
+    return b"\0" + stuff(masked(plain + struct.pack("<I", zlib.crc32(plain)))) + b"\0"
+
+
+def masked(data: bytes) -> bytes:
+    """Every byte XORed with `MASK`, which also undoes it."""
+    return (np.frombuffer(data, np.uint8) ^ MASK).tobytes()
 
 
 def identify(tag: int = 0) -> bytes:

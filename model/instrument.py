@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myogate.model.base import Model
 from myogate.spec.instrument import PLAYED, InstrumentConfig
@@ -94,5 +95,5 @@ class InstrumentModel(Model):
     def _clear(self) -> None:
         self._owners: dict[str, tuple[Model, str]] = {}
         self._models: list[Model] = []
-        self._unplayed = np.zeros(0, np.int64)
+        self._unplayed: NDArray[np.int64] = np.zeros(0, np.int64)
         self.start()

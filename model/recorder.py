@@ -80,7 +80,8 @@ class RecorderModel(InstrumentModel):
         if self._array is None:
             return {}
         decimation = self.registers["rate_khz"] / ARRAY_KHZ
-        usable, found = decimation in DECIMATIONS, []
+        usable = decimation in DECIMATIONS
+        found: list[Transfers] = []
         for block in [codes] if usable else codes[:, np.newaxis]:
             if restarted or not usable:
                 self._array.write("decimation", int(decimation) if usable else 1)

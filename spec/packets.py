@@ -1,8 +1,9 @@
 """The packets that pass between an instrument and its host, on either link and in both directions.
 
-A packet is a type byte, a 32-bit counter, a payload and a CRC-32, all little-endian. On the wire it is
-stuffed with COBS, which leaves no zero byte in it, and has a zero before and after it. So no sample can
-look like a marker, and one bad byte spoils one packet. Further zeros between packets mean nothing.
+A packet is a type byte, a 32-bit counter, a payload and a CRC-32, all little-endian. For the wire each
+byte is XORed with `MASK`, and the whole is stuffed with COBS, which leaves no zero byte in it, and given a
+zero before and after. So no sample can look like a marker, and one bad byte spoils one packet. Further
+zeros between packets mean nothing.
 """
 
 from collections.abc import Iterable
@@ -16,10 +17,12 @@ KIND_BITS = 5
 COUNTER_BITS = 32
 HEADER_BYTES = 5
 CRC_BYTES = 4
+MASK = 0xA5
+"""Undoing COBS takes a step for every zero, and small samples are full of them. This byte is rare."""
 LONGEST_RUN = 254
 """COBS follows this many bytes without a zero by a further code byte."""
-MAX_PACKET_BYTES = 4096
-"""No packet is longer on the wire."""
+MAX_PACKET_BYTES = 2048
+"""No packet is longer."""
 
 
 class Kind(IntEnum):

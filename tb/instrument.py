@@ -96,8 +96,10 @@ class Conversation:
             register, tag = self._interface.register(step.register), self._commands
             self._commands += 1
             self._unanswered.append(step)
-            writing = isinstance(step, Write)
-            command = packets.write(register, step.value, tag) if writing else packets.read(register, tag)
+            if isinstance(step, Write):
+                command = packets.write(register, step.value, tag)
+            else:
+                command = packets.read(register, tag)
             yield from (to_device(command, wait=False), Wait(self._command_clocks))
         elif isinstance(step, Send) and step.stream == PLAYED.name:
             for block in blocks(self._interface.stream(PLAYED.name), step.fields):
@@ -125,7 +127,7 @@ class Conversation:
                 case Samples(first, _, words, fields):
                     frames = (first + np.arange(len(words))) % (1 << COUNTER_BITS)
                     counts = np.full(len(words), words.shape[1])
-                    self._collector.add(FRAMES.name, {"frame": frames, "words": counts, **fields})  # type: ignore[dict-item]
+                    self._collector.add(FRAMES.name, {"frame": frames, "words": counts, **fields})
                     self._collector.add(SAMPLES.name, {"word": words.ravel().astype(np.int64)})
                 case Records(name, frames, transfers):
                     self._collector.add(name, {"frame": frames % (1 << COUNTER_BITS), **transfers})

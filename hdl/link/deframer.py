@@ -9,7 +9,7 @@ from amaranth.utils import exact_log2
 from myogate.hdl.dsp.ram import block_ram
 from myogate.spec import packets
 from myogate.spec.instrument import COMMAND_QUEUE_BYTES
-from myogate.spec.packets import CRC_BYTES, HEADER_BYTES, LONGEST_RUN, Kind, type_byte
+from myogate.spec.packets import CRC_BYTES, HEADER_BYTES, LONGEST_RUN, MASK, Kind, type_byte
 
 _SPARE_BYTES = 32
 """Room that is left when `crowded` rises. An FT2232H sends up to three more bytes."""
@@ -94,8 +94,8 @@ class Deframer(wiring.Component):
                     owes_zero.eq(0),
                 ]
             with m.Elif(to_code == 1):
-                m.d.sync += [byte.eq(0), valid.eq(owes_zero), to_code.eq(self.byte), begun.eq(1)]
+                m.d.sync += [byte.eq(MASK), valid.eq(owes_zero), to_code.eq(self.byte), begun.eq(1)]
                 m.d.sync += owes_zero.eq(self.byte != LONGEST_RUN + 1)
             with m.Else():
-                m.d.sync += [byte.eq(self.byte), valid.eq(1), to_code.eq(to_code - 1)]
+                m.d.sync += [byte.eq(self.byte ^ MASK), valid.eq(1), to_code.eq(to_code - 1)]
         return byte, valid, end, whole

@@ -11,7 +11,7 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 
 from myogate.hdl.link.packet_queue import PacketQueue
-from myogate.spec.packets import COUNTER_BITS, CRC_BYTES, HEADER_BYTES, Kind, type_byte
+from myogate.spec.packets import COUNTER_BITS, CRC_BYTES, HEADER_BYTES, MASK, Kind, type_byte
 
 INDEX_BITS = 11
 
@@ -61,7 +61,7 @@ class Framer(wiring.Component):
         wiring.connect(m, queue.o, wiring.flipped(self.o))
         crc, summing = CRC32_ISO_HDLC(data_width=8).create(), Signal()
         m.submodules.crc = ResetInserter(queue.mark)(crc)
-        m.d.comb += [crc.data.eq(queue.byte), crc.valid.eq(summing)]
+        m.d.comb += [crc.data.eq(queue.byte ^ MASK), crc.valid.eq(summing)]
 
         chosen, index, taken, turn = Signal(len(ports)), Signal(INDEX_BITS), Signal(), Signal()
         for port, active in zip(ports, chosen, strict=True):
@@ -72,7 +72,7 @@ class Framer(wiring.Component):
             return reduce(or_, (Mux(active, value, 0) for active, value in zip(chosen, values, strict=True)))
 
         def put(byte: Value | int, last: Value | int, then: str, summed: int = 1) -> None:
-            m.d.sync += [queue.put.eq(1), queue.byte.eq(byte), summing.eq(summed), turn.eq(0)]
+            m.d.sync += [queue.put.eq(1), queue.byte.eq(byte ^ MASK), summing.eq(summed), turn.eq(0)]
             m.d.sync += index.eq(Mux(last, 0, index + 1))
             with m.If(last):
                 m.next = then
@@ -96,14 +96,14 @@ class Framer(wiring.Component):
                 put(header.word_select(index[:3], 8), index[:3] == HEADER_BYTES - 1, "payload")
             with m.State("payload"), m.If(turn & of_chosen([port.payload.valid for port in ports])):
                 m.d.comb += taken.eq(1)
-                put(
-                    *(of_chosen([getattr(p.payload, name) for p in ports]) for name in ("byte", "last")),
-                    "crc",
+                byte, last = (
+                    of_chosen([getattr(p.payload, name) for p in ports]) for name in ("byte", "last")
                 )
+                put(byte, last, "crc")
             with m.State("crc"), m.If(turn):
                 put(crc.crc.word_select(index[:2], 8), index[:2] == CRC_BYTES - 1, "last_code", summed=0)
             with m.State("last_code"), m.If(turn):
-                put(0, 1, "close", summed=0)
+                put(MASK, 1, "close", summed=0)  # The queue gets a zero, which ends the last run.
             with m.State("close"), m.If(turn):
                 m.d.sync += [queue.mark.eq(1), turn.eq(0)]
                 m.next = "finish"

@@ -190,7 +190,7 @@ def _estimates(
         cv_m_s=own["cv_mm_s"] / 1000,
         resolution_m_s=np.full(len(starts_s), 0.001),
         extra={
-            "direction": np.where(own["ok"], own["direction"], None),  # type: ignore[call-overload]
+            "direction": np.where(own["ok"], own["direction"], np.array(None)),
             "correlation": own["correlation"] / 1000,
             "rms_uv": own["rms"] * rms_scale,
         },
