@@ -59,9 +59,11 @@ def write_report(
     notes: Sequence[str],
     sections: Sequence[Plot | Table],
     links: Mapping[str, str] = {},
+    simulated: bool = True,
 ) -> None:
     """`links` maps a text to a path relative to the report."""
     headline = "\n".join(lines)
+    simulation = " This run was a simulation." * simulated
     parts = [
         '<!doctype html><html lang="en"><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
@@ -71,7 +73,7 @@ def write_report(
         *(f'<li><a href="{quote(target)}">{escape(text)}</a></li>' for text, target in links.items()),
         "</ul>",
         *map(_section, sections),
-        "<footer>myogate is a research tool, not a medical device. This run was a simulation.</footer>",
+        f"<footer>myogate is a research tool, not a medical device.{simulation}</footer>",
         "</html>\n",
     ]
     path.write_text("\n".join(parts), encoding="utf-8", errors="replace")
