@@ -35,7 +35,10 @@ class _Channel:
 
 
 class StimulatorModel(Model):
-    """The core and a logic analyser on its pins."""
+    """The core and a logic analyser on its pins.
+
+    An instrument's model may borrow channel A: it sets `remote_amplitude`, and `remote_width` for a pulse.
+    """
 
     def __init__(self, config: StimulatorConfig) -> None:
         interface = config.interface()
@@ -49,6 +52,8 @@ class StimulatorModel(Model):
         self._armed = self._aborted = self._refused = self._hold = False
         self._fault = Fault.NONE
         self._reported = self._levels()
+        self.remote_amplitude: int | None = None
+        self.remote_width = 0
 
     def feed(self, stream: str, transfers: Transfers) -> Mapping[str, Transfers]:
         raise ValueError("the stimulator has no input stream")
@@ -90,12 +95,22 @@ class StimulatorModel(Model):
 
     def _appointments(self) -> Iterator[int]:
         yield self._fed_at + self._limits.watchdog_clocks
+        if self.remote_width:
+            yield self._remote_due_at()
         for channel in self._channels:
             yield channel.phase_ends_at
             yield channel.due_at or 0
             if channel.rose_at is not None and (period := self._limits.pwm_clocks):
                 began = self._now - (self._now - channel.rose_at) % period
                 yield from (began, began + self._pwm_high(channel), began + period)
+
+    def _remote_due_at(self) -> int:
+        return self._tick(max(self._now, self._channels[0].may_ask_at))
+
+    def _demand(self, channel: _Channel) -> int:
+        if channel is self._channels[0] and self.remote_amplitude is not None and self._armed:
+            return self.remote_amplitude
+        return self.registers[f"amplitude_{channel.name}"]
 
     def _pwm_high(self, channel: _Channel) -> int:
         return channel.level * self._limits.pwm_clocks // 2**self._limits.amplitude_bits
@@ -130,11 +145,17 @@ class StimulatorModel(Model):
             start, stop = (bool(written.get(name, 0) >> index & 1) for name in ("start", "stop"))
             busy = bool(channel.phases)
             self._stimulus(channel, was_armed)
-            self._train(channel, start, stop or not was_armed, busy)
+            self._train(channel, start, stop or not was_armed or self.remote_amplitude is not None, busy)
+            if index == 0 and self.remote_width and not busy and self._now == self._remote_due_at():
+                after = self.registers["hold_after_a"]
+                self._enter(
+                    channel, [("hold_before", 0), ("width", self.remote_width), ("hold_after", after)]
+                )
+                self.remote_width = 0
         self.registers |= written
 
     def _breach(self, arming: bool) -> Fault:
-        demands = [self.registers[f"amplitude_{channel.name}"] for channel in self._channels]
+        demands = [self._demand(channel) for channel in self._channels]
         if self._aborted:
             return Fault.ABORT
         if not self._armed:
@@ -149,7 +170,7 @@ class StimulatorModel(Model):
 
     def _pins(self, channel: _Channel, live: bool) -> None:
         if not live or not channel.phases:
-            channel.level = self.registers[f"amplitude_{channel.name}"] if live else 0
+            channel.level = self._demand(channel) if live else 0
         if live and channel.asking:
             if channel.rose_at is None:
                 channel.rose_at = self._now + 1

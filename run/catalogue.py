@@ -12,13 +12,14 @@ NAMES = (
     "ads-chain",
     "array",
     "filter",
-    "spectrum",
+    "spectrum", "delta-sigma",
     "stimulator",
     "blanker",
     "strength-duration",
     "recorder",
     "tracker",
     "gait",
+    "evoked",
 )
 """A core joins the catalogue by adding its name here."""
 

@@ -23,6 +23,7 @@ DESIGNS = {
     "recorder": "myogate.spec.recorder:RecorderConfig",
     "tracker": "myogate.spec.tracker:TrackerConfig",
     "gait": "myogate.spec.gait:GaitConfig",
+    "evoked": "myogate.spec.evoked:EvokedConfig",
 }
 """Where a host finds the settings of the design that a device names."""
 

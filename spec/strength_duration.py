@@ -198,13 +198,12 @@ class StrengthDurationConfig(OutputConfig):
         trial = Stream(
             "trial",
             "out",
-            "One transfer for each pulse. It does not wait.",
+            "One transfer for each pulse.",
             (
                 index,
                 Field("amplitude", self.amplitude_bits, "The pulse's amplitude.", unit=unit),
                 Field("outcome", 2, "0 nothing, 1 partial, 2 a twitch."),
             ),
-            ready=False,
         )
         threshold = Stream(
             "threshold",

@@ -114,7 +114,7 @@ class Blanker(Core):
         difference: Value,
         distance: Value,
     ) -> None:
-        """Copies a word into `m_wave`, and writes it back with this sample in it, or fresh for a new sweep."""
+        """Copies a word into `m_wave`, and writes it back with this sample in it, or fresh at a stimulus."""
         sample, wave = self.blanked.payload.sample, self.m_wave.payload
         new, changed = Signal(_WORD), Signal()
         m.d.comb += [new.value.eq(sample), new.age.eq(sweep.age)]

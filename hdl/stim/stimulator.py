@@ -16,7 +16,8 @@ class Stimulator(Core):
     A stimulus takes its channel's registers as it begins, so a write never changes a pulse under way.
 
     `remote` is for another core of the same instrument. While its `active` is 1, the trains stop, and
-    channel A gives one pulse of its `amplitude` and `width` for each `fire`, through the same interlock.
+    channel A gives one pulse of its `amplitude` and `width` for each `fire`, through the same interlock,
+    and with one tick of hold before it.
     """
 
     def __init__(self, config: StimulatorConfig) -> None:
@@ -59,9 +60,10 @@ class Stimulator(Core):
             if index == 0:
                 owed = Signal()
                 m.d.sync += owed.eq(remote.active & (remote.fire | owed & ~stimulus.begin))
-                with m.If(remote.active):
+                with m.If(remote.active & interlock.armed):
                     m.d.comb += [
                         stimulus.begin.eq(owed & tick & channel.rested & ~stimulus.hold),
+                        stimulus.hold_before.eq(0),
                         stimulus.width.eq(remote.width),
                         channel.demand.eq(remote.amplitude),
                     ]

@@ -12,7 +12,7 @@ class ThresholdSearch(Core):
     """The accelerometer's samples are its time: noise, a period of waiting, then a period for each pulse.
 
     A pulse is judged when its window closes, and `demand` changes then, well before the next `fire`.
-    A sample takes at most 5 clocks. While a threshold is not taken, the samples wait and no pulse comes.
+    A sample takes at most 5 clocks. While an output is not taken, the samples wait and no pulse comes.
     """
 
     def __init__(self, config: StrengthDurationConfig) -> None:
@@ -41,7 +41,6 @@ class ThresholdSearch(Core):
         pending, listening, judging = Signal(), Signal(), Signal()
         ended, verdict = self._search(m, restart, judging, outcome)
         m.d.comb += [
-            self.trial.valid.eq(judging),
             self.trial.payload.index.eq(index),
             self.trial.payload.amplitude.eq(self.demand),
             self.trial.payload.outcome.eq(outcome),
@@ -80,10 +79,11 @@ class ThresholdSearch(Core):
                 with m.Elif(at_end):
                     m.d.sync += [self.fire.eq(1), pending.eq(1), outcome.eq(Outcome.NONE), run.eq(0)]
             with m.State("JUDGE"):
-                m.d.comb += judging.eq(1)
-                m.next = "PAUSE"
+                m.d.comb += [self.trial.valid.eq(1), judging.eq(self.trial.ready)]
                 with m.If(ended):
                     report(verdict)
+                with m.Elif(judging):
+                    m.next = "PAUSE"
             with m.State("PAUSE"):  # The flags of `age` follow it by a clock.
                 m.next = "WAIT"
             with m.State("REPORT"):
