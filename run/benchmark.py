@@ -12,6 +12,7 @@ from typing import Any
 from myogate.gen import synth
 from myogate.gen.verilog import module_name
 from myogate.run import catalogue
+from myogate.run.benchmark_recordings import recordings
 from myogate.run.datasheet import Rows
 from myogate.run.deliver import verilog
 from myogate.run.design import load
@@ -101,7 +102,9 @@ def area(cores: Sequence[str]) -> Rows:
     return rows
 
 
-PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {part.__name__: part for part in (speed, memory, area)}
+PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {
+    part.__name__: part for part in (speed, memory, area, recordings)
+}
 
 
 def benchmark(cores: Sequence[str] = (), parts: Sequence[str] = ()) -> Iterator[tuple[str, Rows]]:

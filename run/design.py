@@ -8,7 +8,7 @@ from typing import Any, Generic
 
 from myogate.gen.verilog import module_name
 from myogate.host.text import decode
-from myogate.run import catalogue
+from myogate.run import catalogue, design_text
 from myogate.run.entry import C, Entry
 from myogate.spec.errors import InputError, unknown
 
@@ -89,11 +89,13 @@ def _read(path: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise InputError(f"{path.name} is over 1 MiB, so it is no design file")
     try:
-        values = tomllib.loads(decode(data))
-    except (ValueError, RecursionError) as error:
+        values = design_text.parse(path.name, decode(data))
+    except InputError:
+        raise
+    except ValueError as error:  # A number of thousands of digits.
         raise InputError(f"{path.name} is not a TOML design file: {error}") from None
 
-    if (found := values.pop("format", FORMAT)) != FORMAT:
+    if (found := values.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(f"{path.name} has format {found!r}, and this myogate reads format {FORMAT}")
     settings = values.pop("settings", {})
     if not isinstance(settings, dict):
@@ -103,4 +105,16 @@ def _read(path: Path) -> dict[str, Any]:
     values |= settings
     if "core" not in values:
         raise InputError(f'{path.name} does not name its core: add a first line such as core = "bitstream"')
-    return values
+    entry = catalogue.entry(_as_listed(values["core"], catalogue.NAMES))
+    own = values.keys() & entry.config.__dataclass_fields__.keys()
+    values |= {name: design_text.typed(entry.config, name, values[name]) for name in own}
+    if "preset" in values:
+        values["preset"] = _as_listed(values["preset"], entry.presets)
+    return values | {"core": entry.name}
+
+
+def _as_listed(value: Any, names: Iterable[str]) -> str:
+    """The name that differs from a value only in case, or in hyphens for spaces."""
+    return next(
+        (name for name in names if design_text.key_of(name) == design_text.key_of(str(value))), str(value)
+    )

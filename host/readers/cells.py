@@ -14,6 +14,7 @@ MISSING |= {"#n/a", "#nv", "#na", "#value!", "#div/0!", "#num!", "#ref!", "<na>"
 
 _SPACES = "\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _BLANK = f" \t{_SPACES}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
+_SIGNS = str.maketrans("\u2212\u2013\uff0d\uff0e\uff0c", "---.,")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
 _CLOCK = re.compile(
     r"(?:(\d{4}-\d\d-\d\d)[T ])?(?:(\d{1,3}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d)?"
@@ -46,7 +47,9 @@ class Dialect:
             return math.nan
         if len(cell) > 400 or "_" in cell:
             return None
-        cell = cell.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").strip("'=\"")
+        cell = cell.translate(_SIGNS).strip("'=\"")
+        if found := re.fullmatch(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-", cell):
+            cell = f"-{found[1] or found[2]}"  # As accountants' number formats have it.
         cell = re.sub(rf"(?<=\d)[ '\N{{RIGHT SINGLE QUOTATION MARK}}{_SPACES}](?=\d{{3}}(\D|$))", "", cell)
         other = "," if self.decimal == "." else "."
         whole, mark, fraction = cell.partition(self.decimal)
@@ -115,7 +118,7 @@ def _one_column(lines: Sequence[str], rows: Sequence[str]) -> bool:
 
 def _marks(name: str, dialect: Dialect, cells: Sequence[str]) -> Dialect:
     """Which of the point and the comma is the decimal mark."""
-    cells = [re.sub(f"[ '{_SPACES}]", "", cell).replace("\N{MINUS SIGN}", "-") for cell in cells]
+    cells = [re.sub(f"[ '{_SPACES}]", "", cell).translate(_SIGNS) for cell in cells]
     cells = [cell for cell in cells if re.fullmatch(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?", cell)]
     for decimal, other in (".,", ",."):
         for whole, mark, fraction in (cell.partition(decimal) for cell in cells):

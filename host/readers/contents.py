@@ -61,9 +61,9 @@ def unit_named(text: str) -> str | None:
     if text[:1] + text[-1:] in ("[]", "()"):
         text = text[1:-1].strip()
     for unit, spellings in _SPELLINGS.items():
-        if text.casefold() in spellings:
+        if text.casefold().replace(" ", "") in spellings:
             return unit
-    return None if text.lower() in ("", "n/a", "unknown", "?") else text
+    return None if text.lower() in ("", "-", "n/a", "unknown", "?") else text
 
 
 def split_label(text: str) -> tuple[str, str | None]:

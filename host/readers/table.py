@@ -151,7 +151,8 @@ class Parser:
             texts, wide = self._texts(cells), len(cells) > self.numeric[-1]
             headed = bool(head) and len(self._texts(head[-1])) == len(self.numeric) > 1
             lone = values == 1 < len(self.numeric) and not headed
-            if _COMMENT.match(line) or self._numbering(cells, index):
+            dashes = all(not cell.strip("-") for cell in cells)
+            if _COMMENT.match(line) or dashes or self._numbering(cells, index):
                 pass
             elif not texts and not lone and (2 * values > len(self.numeric) or wide) and any(cells):
                 if values or headed or any(cell.lower() == "nan" for cell in cells):

@@ -29,6 +29,7 @@ _RATE = re.compile(
     r"(\d[\d.,]*(?:e[-+]?\d+)?)\s*(khz)?",
     re.IGNORECASE,
 )
+_ANY_UNIT = re.compile(r"-+|[\[(].*[\])]|a\.u\.?|m?s")
 _UNIT = re.compile(r"(?:^|[\s,;#%])units?\s*[\s:=]\s*([^\s,;]+)", re.IGNORECASE)
 
 
@@ -180,7 +181,8 @@ def _header(
     ]
     units: list[str | None] = [None] * width
     voltages = sum(unit_named(cell) in MICROVOLTS for cell in wide[-1]) if wide else 0
-    if voltages and (len(wide) > 1 or 2 * voltages >= width):
+    others = sum(bool(_ANY_UNIT.fullmatch(cell)) for cell in wide[-1]) if wide else 0
+    if (voltages and len(wide) > 1) or (wide and 2 * (voltages + others) > width):
         units = [unit_named(cell) for cell in [*wide.pop(), *[""] * width][:width]]
     titles = [" ".join(row)[:500] for row in rows if not wide or row is not wide[-1]]
     return [*(wide[-1] if wide else []), *[""] * width][:width], units, titles

@@ -20,6 +20,19 @@ def test_set_goes_over_the_file_which_goes_over_its_preset(tmp_path, encoding, t
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "Core = Array\n[Settings]\nEpoch-S = 0,5\nband_hz = 30,400\nEPOCHS = Burst\nclock_hz = 48 000 000",
+        "core: array\n; a note\nepoch s: .5 # half\nband_hz: [30, 400]\nepochs: burst\nclock_hz: 48e6;",
+        "core\u00a0= \u201carray\u201d\nepoch_s='0.5'\nband_hz=['30',400]\nepochs=burst\nclock_hz=48e6",
+    ],
+)
+def test_design_files_as_people_type_them(tmp_path, text):
+    wanted = {"epoch_s": 0.5, "band_hz": [30, 400], "epochs": "burst", "clock_hz": 48e6}
+    assert load(written(tmp_path, text)).own == wanted
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (
@@ -39,7 +52,10 @@ def test_set_goes_over_the_file_which_goes_over_its_preset(tmp_path, encoding, t
         ('core = "bitstream"\nformat = 2', "reads format 1"),
         ('core = "bitstream"\nname = "../up"', "cannot name"),
         ("lags = 40", "does not name its core"),
-        ("core = bitstream", r"not a TOML design file.*line 1"),
+        ('core = "bitstream\n', r"not a TOML design file.*line 1.*core = "),
+        ("core = bitstream\nsample_rate_hz = 6,250", "may mean 6250 or 6.250"),
+        ("core = bitstream\nepoch_s = 500 ms", "epoch_s must be a number, not '500 ms'"),
+        ('core = "bitstream"\nlags = 40\nLags = 50', "sets lags twice"),
     ],
 )
 def test_bad_design_files_get_their_cause(tmp_path, text, message):
