@@ -68,6 +68,12 @@ class ArrayConfig(FrontEndConfig):
     min_correlation: float = setting(0.5, "The register of that name after reset.", low=0, high=1)
     silence_uv: float = setting(1.0, "Double differentials of a lower RMS are silent.", low=0)
     mains_test: bool = setting(True, "Refuse what repeats after 100 ms. Turn it off for stimulation.")
+    queue_frames: int = setting(
+        8,
+        "Frames, at the least, that can wait during an estimate. More allow a slower clock.",
+        low=2,
+        high=256,
+    )
     ram_blocks: int | None = setting(
         None, "Refuse settings that need more iCE40 RAM blocks. An HX8K has 32, a UP5K 30.", low=1
     )
@@ -130,12 +136,15 @@ class ArrayConfig(FrontEndConfig):
     @property
     def queue_depth(self) -> int:
         """Samples wait here while epochs are worked out. It is short if that will do at this clock."""
-        short = 8 * self.places <= SHORT_QUEUE and self._clock_hz_with(SHORT_QUEUE) <= self.clock_hz
+        short = (
+            self.queue_frames * self.places <= SHORT_QUEUE
+            and self._clock_hz_with(SHORT_QUEUE) <= self.clock_hz
+        )
         return SHORT_QUEUE if short else self._long_queue
 
     @property
     def _long_queue(self) -> int:
-        return max(2 * SHORT_QUEUE, 1 << (8 * self.places - 1).bit_length())
+        return max(2 * SHORT_QUEUE, 1 << (self.queue_frames * self.places - 1).bit_length())
 
     @property
     def budget(self) -> array_budget.Budget:
@@ -177,7 +186,8 @@ class ArrayConfig(FrontEndConfig):
                 raise InputError(f"{name} must be at most {top * self.uv_per_count:.4g} at this uv_per_count")
         work = f"{self.arrays} x {self.electrodes} electrodes, {self.ied_mm:g} mm apart,"
         remedy = "use fewer arrays or electrodes, more decimation or a higher min_cv_m_s"
-        self.check_clock(work, remedy)
+        deeper_helps = self.clock_hz >= self._clock_hz_with(256 * self.places)
+        self.check_clock(work, "raise queue_frames, which takes RAM" if deeper_helps else remedy)
         if self.ram_blocks is not None and self.rams > self.ram_blocks:
             raise InputError(f"{work} need {self.rams} RAM blocks, and there are {self.ram_blocks}: {remedy}")
 

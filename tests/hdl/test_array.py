@@ -132,7 +132,7 @@ def test_no_sample_is_lost_between_epochs_at_the_slowest_clock():
     assert never_waits(TWO)
 
 
-def test_nor_with_the_short_queue_at_the_slowest_clock_that_gets_it():
+def test_nor_with_the_shortest_queue_at_the_slowest_clock_that_gets_it():
     slower = (
         replace(SMALL, clock_hz=hertz) for hertz in range(int(SMALL.for_bench().clock_hz), 10**7, 10**4)
     )

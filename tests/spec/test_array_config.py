@@ -46,6 +46,15 @@ def test_the_clock_that_a_refusal_names_is_the_slowest_that_works(kind, settings
         kind(clock_hz=needed - 1, **settings)
 
 
+def test_a_longer_queue_buys_a_slower_clock():
+    with pytest.raises(InputError, match="raise queue_frames"):
+        ArrayConfig(arrays=4, clock_hz=24e6)
+    assert (
+        ArrayConfig(arrays=4, clock_hz=24e6, queue_frames=16).rams
+        == ArrayConfig(arrays=4, clock_hz=48e6).rams + 2
+    )
+
+
 def test_only_four_electrodes_get_a_warning():
     assert "four electrodes" in ArrayConfig(electrodes=4).warnings()[0]
     assert ArrayConfig(electrodes=5).warnings() == ()
