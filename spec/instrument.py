@@ -107,7 +107,10 @@ class InstrumentConfig(Config):
         choices=LINKS,
     )
     baud: int | None = setting(
-        None, "The UART's rate. auto: the fastest usual one that `clock_hz` gives.", low=50, high=125_000_000
+        None,
+        "The UART's rate. auto: the fastest usual one that `clock_hz` gives. 0: a quarter of that clock.",
+        low=0,
+        high=125_000_000,
     )
     link_sck_hz: float | None = setting(
         None,
@@ -154,6 +157,8 @@ class InstrumentConfig(Config):
 
     @property
     def uart_baud(self) -> int:
+        if self.baud == 0:
+            return max(1, int(self.clock_hz // CLOCKS_PER_BAUD))
         return self.baud or next((baud for baud in BAUDS if self._gives(baud)), BAUDS[-1])
 
     @property
@@ -251,8 +256,7 @@ class InstrumentConfig(Config):
     def slowest_bench(self, clocks_hz: Iterable[float], **others: Any) -> dict[str, Any]:
         """`others`, the first of these clocks that is legal with them, and the fastest UART that it gives."""
         for clock_hz in clocks_hz:
-            baud = self.baud or int(clock_hz // CLOCKS_PER_BAUD)
-            settings = {**others, "clock_hz": float(clock_hz), "baud": baud}
+            settings = {**others, "clock_hz": float(clock_hz), "baud": self.baud or 0}
             try:
                 dataclasses.replace(self, **settings)
             except InputError:

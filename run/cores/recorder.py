@@ -204,7 +204,7 @@ ENTRY = Entry(
     hardware=Recorder,
     model=RecorderModel,
     study=study,
-    example=Example(channels=("34-28", "75"), excerpt_s=(10, 1), brief_s=4 / 2048),
+    example=Example(channels=("34-28", "75"), excerpt_s=(10, 2), brief_s=4 / 2048),
     options=("ied_mm", "band", "epoch_s", "fit_s", "trigger"),
     presets=PRESETS,
     chips=lambda config: ads_chain.chips(config.converters),

@@ -34,8 +34,8 @@ def test_no_output_is_x_after_reset_with_idle_inputs(tmp_path):
     (tmp_path / "top.v").write_text(
         f"""module top; reg clk = 0, rst = 1; wire {", ".join(outputs)};
         recorder dut(.clk(clk), .rst(rst), {", ".join(ports)});
-        initial repeat (300) begin #1 clk = 1; #1 clk = 0; rst = 0; $display("%b", {{{", ".join(outputs)}}}); end
-        endmodule"""
+        initial repeat (300) begin #1 clk = 1; #1 clk = 0; rst = 0;
+        $display("%b", {{{", ".join(outputs)}}}); end endmodule"""
     )
     iverilog = tools.icarus().program
     tools.call([iverilog, "-g2012", "-o", "sim", "recorder.v", "top.v"], cwd=tmp_path)

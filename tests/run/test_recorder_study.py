@@ -7,6 +7,7 @@ from myogate.run.design import load
 from myogate.run.job import Options
 from myogate.run.sim import simulate
 from myogate.spec.errors import InputError
+from myogate.spec.recorder import PRESETS
 
 
 def test_the_recording_goes_from_converter_pins_to_link_pins_under_cocotb(example, tmp_path):
@@ -73,6 +74,12 @@ def test_other_rates_are_resampled_and_a_trigger_keeps_its_time(rate_hz, unit):
 def test_lists_that_cannot_be_wired_are_refused(example, channels, settings, cause):
     with pytest.raises(InputError, match=cause):
         simulate("recorder", None, None, Options(engine="model", channels=channels), settings)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+def test_each_preset_can_be_simulated(example, preset):
+    result = simulate("recorder", None, None, Options(engine="model", duration_s=0.05), {"preset": preset})
+    assert result.summary["figures"]["frames"] >= 97
 
 
 def test_commands_that_take_every_core_leave_instruments_out():

@@ -87,3 +87,22 @@ def test_the_registers_are_listed_and_have_no_pins():
         row[0] for row in datasheet.registers(design)
     }
     assert not [row for row in datasheet.ports(design) if row[0].startswith(("spi_", "bus_"))]
+
+
+def budget_row(preset):
+    config = load("recorder", {"preset": preset}).config()
+    budget = config.budget()
+    cells = [
+        f"`{preset}`" if preset else "default",
+        config.channels,
+        f"{budget.rate_hz:,.7g}",
+        config.word_bits,
+    ]
+    cells += [config.link.upper(), f"{budget.bytes_per_s:,.0f}", "fits" if budget.fits_isolator else "**no**"]
+    cells += [f"{int(1e4 * pause_s) / 10}" for pause_s in config.pauses_s()]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+@pytest.mark.parametrize("preset", [None, *PRESETS])
+def test_the_manual_states_each_presets_budget(preset, root):
+    assert budget_row(preset) in (root / "docs" / "recorder.md").read_text()
