@@ -146,8 +146,9 @@ def _lines(
     for fit in summary["fatigue"][:PRINTED]:
         low, high = fit["slope_ci95_hz_per_min"]
         yield (
-            f"{name}software fit, {fit['t_start_s']:.4g} to {fit['t_end_s']:.4g} s: {fit['initial_hz']:.1f} Hz "
-            f"at first, {fit['slope_hz_per_min']:+.2f} Hz per min (95 % CI {low:+.2f} to {high:+.2f})"
+            f"{name}software fit, {fit['t_start_s']:.4g} to {fit['t_end_s']:.4g} s: "
+            f"{fit['initial_hz']:.1f} Hz at first, {fit['slope_hz_per_min']:+.2f} Hz per min "
+            f"(95 % CI {low:+.2f} to {high:+.2f})"
         )
     if fit_s and not summary["fatigue"]:
         yield f"{name}no fit: {fit_s[0]:g} to {fit_s[1]:g} s has under {trend.FEWEST_EPOCHS} valid results"
