@@ -10,30 +10,44 @@ if TYPE_CHECKING:
     from myogate.host.readers import from_array as from_array
     from myogate.host.readers import read as read
     from myogate.host.recording import Recording as Recording
+    from myogate.host.writers.bids import Bids as Bids
     from myogate.run.build import build as build
+    from myogate.run.characterise import characterise as characterise
     from myogate.run.deliver import verilog as verilog
     from myogate.run.deliver import write_verilog as write_verilog
     from myogate.run.design import load as load
+    from myogate.run.device import open as open
     from myogate.run.flash import flash as flash
     from myogate.run.info import info as info
     from myogate.run.job import Options as Options
+    from myogate.run.record import record as record
+    from myogate.run.selftest import selftest as selftest
     from myogate.run.sim import simulate as simulate
     from myogate.run.sweep import sweep as sweep
+    from myogate.run.view import view as view
+    from myogate.run.virtual import Simulation as Simulation
     from myogate.spec.errors import MyogateError as MyogateError
 
 _HOMES = {
+    "Bids": "host.writers.bids",
     "MyogateError": "spec.errors",
     "Options": "run.job",
     "Recording": "host.recording",
+    "Simulation": "run.virtual",
     "build": "run.build",
+    "characterise": "run.characterise",
     "flash": "run.flash",
     "from_array": "host.readers",
     "info": "run.info",
     "load": "run.design",
+    "open": "run.device",
     "read": "host.readers",
+    "record": "run.record",
+    "selftest": "run.selftest",
     "simulate": "run.sim",
     "sweep": "run.sweep",
     "verilog": "run.deliver",
+    "view": "run.view",
     "write_verilog": "run.deliver",
 }
 

@@ -16,6 +16,7 @@ from myogate.run.benchmark_recordings import recordings
 from myogate.run.datasheet import Rows
 from myogate.run.deliver import verilog
 from myogate.run.design import load
+from myogate.run.host_benchmark import delay, host
 from myogate.run.job import Job, Options
 from myogate.run.sim import prepare
 from myogate.tb import harness
@@ -103,7 +104,7 @@ def area(cores: Sequence[str]) -> Rows:
 
 
 PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {
-    part.__name__: part for part in (speed, memory, area, recordings)
+    part.__name__: part for part in (speed, memory, area, recordings, host, delay)
 }
 
 

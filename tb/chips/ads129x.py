@@ -1,8 +1,8 @@
 """Daisy chains of ADS1298 or ADS1299 at their pins, as TI's data sheets describe them.
 
 The chips of a chain hear the same commands, so one decoder stands for all of them and the cost of
-simulating does not grow with their number. The converters are ideal: no noise, offset or sinc filter.
-Breaches of timing are for `check-waves` to find.
+simulating does not grow with their number. The conversion is ideal: noise, distortion and the sinc filter
+are worked out by `ads129x_analogue`, and come in by `electrodes`. Breaches of timing are for `check-waves`.
 """
 
 from enum import IntEnum
@@ -26,6 +26,9 @@ ELECTRODES = Stream(
         Field("level", 25 + FRACTION_BITS, "The voltage, in 1/65,536 of a count at gain 1.", signed=True),
         Field("off_p", 1, "The positive electrode is off."),
         Field("off_n", 1, "The negative electrode is off."),
+        Field(
+            "noise", 16 + FRACTION_BITS, "The converter's own, added to any input. As `level`.", signed=True
+        ),
     ),
 )
 
@@ -90,6 +93,7 @@ class Ads129xChains(Core):
             Pin("fault_chip", "in", "The chip that has it, from 1.", 5),
             Pin("gap_level", "in", "A `Gap`.", 2, idle=Gap.RANDOM.value),
             Pin("skip_idle", "in", "At 1, a conversion ends soon after the last was read, to save time."),
+            Pin("flush", "in", "At 1, the frame that waits for its conversion is forgotten."),
         )
         super().__init__(Interface(clock_hz=clock_hz, streams=(ELECTRODES,), pins=pins))
 
@@ -111,6 +115,7 @@ class Ads129xChains(Core):
         ]
 
         m.submodules.levels = self._levels = memory.Memory(shape=signed(41), depth=256, init=[])
+        m.submodules.noises = self._noises = memory.Memory(shape=signed(32), depth=256, init=[])
         m.submodules.leads = self._leads = memory.Memory(shape=16, depth=32, init=[])
         self._bank, self._test_high = kept(), kept()
         full = self._load(m)
@@ -143,13 +148,16 @@ class Ads129xChains(Core):
         channel, full = Signal(7), Signal()
         off_p, off_n = Signal(7), Signal(7)
         new = self.electrodes.payload
-        level, leads = self._levels.write_port(), self._leads.write_port()
+        level, noise, leads = (table.write_port() for table in (self._levels, self._noises, self._leads))
         taken = self.electrodes.valid & ~full
         m.d.comb += [
             self.electrodes.ready.eq(~full),
             level.en.eq(taken),
             level.addr.eq(Cat(channel, ~self._bank)),
             level.data.eq(new.level),
+            noise.en.eq(taken),
+            noise.addr.eq(level.addr),
+            noise.data.eq(new.noise),
             leads.en.eq(taken),
             leads.addr.eq(Cat(channel[3:], ~self._bank)),
             leads.data.eq(Cat(off_n, new.off_n, off_p, new.off_p)),
@@ -159,6 +167,8 @@ class Ads129xChains(Core):
             m.d.sync += off_n.eq(Cat(off_n[1:], new.off_n))
             with m.If(channel == 8 * self._chips - 1):
                 m.d.sync += [channel.eq(0), full.eq(1)]
+        with m.If(self.flush):
+            m.d.sync += [channel.eq(0), full.eq(0)]
         return full
 
     def _convert(self, m: Module, decoder: Decoder, full: Signal, sclk_fall: Value) -> Value:
@@ -242,16 +252,16 @@ class Ads129xChains(Core):
         return Cat(Const(0, 4), sensed, Const(0b1100, 4))
 
     def _code(self, m: Module, decoder: Decoder, chip: Value, channel: Value) -> Value:
-        """A channel's 24 bits. Inputs other than the electrodes and the test signal read as 0."""
-        electrode = self._levels.read_port(domain="comb")
-        m.d.comb += electrode.addr.eq(Cat(channel[:3], chip, self._bank))
+        """A channel's 24 bits. Inputs other than the electrodes and the test signal are at 0 V."""
+        electrode, noise = self._levels.read_port(domain="comb"), self._noises.read_port(domain="comb")
+        m.d.comb += [port.addr.eq(Cat(channel[:3], chip, self._bank)) for port in (electrode, noise)]
         setting = decoder.channel_set.word_select(channel[:3], 8)
         mux, gain, powered_down = setting[:3], Array(self._sheet.gains)[setting[4:7]], setting[7]
 
         step = round((2**23 - 1 << FRACTION_BITS) / 2400)
         amplitude = Mux(decoder.config2[4], Mux(decoder.config2[2], 2 * step, step), 0)
         test = Mux(self._test_high, amplitude, -amplitude)
-        level = Mux(mux == 0b000, electrode.data, Mux(mux == 0b101, test, 0))
+        level = Mux(mux == 0b000, electrode.data, Mux(mux == 0b101, test, 0)) + noise.data
         rounded = (level * gain + (1 << FRACTION_BITS - 1)).shift_right(FRACTION_BITS)
         code = Mux(rounded > 0x7FFFFF, 0x7FFFFF, Mux(rounded < -0x800000, 0x800000, rounded[:24]))
         return Mux(decoder.config3[7] & ~powered_down, code, 0)

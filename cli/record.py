@@ -1,0 +1,52 @@
+import argparse
+from pathlib import Path
+
+from myogate.cli.device import add_choices, add_device, open_device
+from myogate.run.record import Bids, check, record
+from myogate.spec.errors import InputError
+
+HELP = "record a board, real or virtual, into BDF+, CSV, BIDS and LSL"
+
+_BIDS = ("subject", "task", "session", "run", "mains_hz", "reference", "placement")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE.bdf",
+        help="the estimates go beside it, in FILE.estimates.csv",
+    )
+    add("--duration", type=float, metavar="S", help="without it, until Ctrl-C")
+    add("--lsl", nargs="?", const="myogate", metavar="NAME", help="also stream to LSL, on this machine only")
+    add("--lsl-wait", type=float, default=0.0, metavar="S", help="wait so long for an inlet before starting")
+    add_device(parser)
+    add_choices(parser)
+    add = parser.add_argument_group("BIDS").add_argument
+    add("--bids", type=Path, metavar="DIR", help="also write into this BIDS-EMG dataset, new or not")
+    add("--subject", metavar="LABEL", help="(01)")
+    add("--task", metavar="LABEL", help="(emg)")
+    add("--session", metavar="LABEL")
+    add("--run", type=int, metavar="N", help="(the next free one)")
+    add("--mains", dest="mains_hz", type=float, metavar="HZ", help="the mains frequency")
+    add("--reference", metavar="TEXT", help="where the reference electrode was")
+    add("--placement", metavar="TEXT", help="how the electrodes were placed")
+
+
+def run(args: argparse.Namespace) -> int:
+    told = {name: getattr(args, name) for name in _BIDS if getattr(args, name) is not None}
+    if told and args.bids is None:
+        raise InputError(f"--{next(iter(told)).removesuffix('_hz')} needs --bids DIR")
+    if args.lsl_wait and args.lsl is None:
+        raise InputError("--lsl-wait needs --lsl")
+    bids = None if args.bids is None else Bids(args.bids, **told)
+    check(args.output, bids, args.lsl)
+    with open_device(args) as device:
+        tally = record(device, args.output, args.duration, bids=bids, lsl=args.lsl, lsl_wait_s=args.lsl_wait)
+    print(device, *tally.lines(), sep="\n")
+    for path in tally.paths:
+        if path.suffix.lower() in (".bdf", ".csv"):
+            print(f"Wrote {path}")
+    return 0

@@ -1,0 +1,20 @@
+import argparse
+
+from myogate.cli.device import add_device, open_device
+from myogate.run.selftest import selftest
+from myogate.run.sim import open_recording
+
+HELP = "check a board: its identity, each converter, its arithmetic and its link"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--bare", action="store_true", help="no converters are connected yet")
+    parser.add_argument("--play", metavar="RECORDING", help="play this in, not the test signal")
+    add_device(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    recording = None if args.play is None else open_recording(args.play)
+    with open_device(args) as device:
+        checks = selftest(device, bare=args.bare, recording=recording, report=lambda c: print(c, flush=True))
+    return int(any(check.passed is False for check in checks))

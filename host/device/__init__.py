@@ -1,0 +1,1 @@
+"""The driver: transports, commands, and blocks of samples."""

@@ -1,0 +1,188 @@
+"""Joins a device's decoded packets into the caller's blocks."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.host.decoder import Message
+from myogate.host.device.blocks import Block, Estimate, Layout, Record
+from myogate.host.device.plan import Plan
+from myogate.host.device.transport import DeviceError
+from myogate.host.packets import Records, Reply, Samples
+from myogate.spec.packets import COUNTER_BITS, watched_channel
+from myogate.spec.reasons import Reason
+
+_WRAP = 1 << COUNTER_BITS
+_MEANING = ("gain", "input_select", "narrow", "rate_khz", "shift")
+_FLAGS = ("trigger", "saturated", "ok", "any_off", "off_p", "off_n")
+_LONGEST = 1 << 14
+"""The most rows of a block that was given no size."""
+
+
+@dataclass
+class _Run:
+    """Rows without a gap. `flags` has a row for each of `_FLAGS`."""
+
+    layout: Layout
+    first: int
+    lost: int
+    restarted: bool
+    codes: list[NDArray[np.int32]]
+    flags: list[NDArray[np.uint8]]
+    length: int = 0
+
+
+class Assembler:
+    """`origin` is the frame that is sample 0. Nothing at or after sample `limit` comes out.
+
+    Blocks have `size` rows, but for one that a gap, a restart, a change of layout or the end cuts short.
+    `reached` counts the samples that the device is known to have taken.
+    """
+
+    def __init__(self, plan: Plan, origin: int, size: int | None, limit: int | None) -> None:
+        self._plan, self._origin, self._size, self._limit = plan, origin, size, limit
+        self._layouts: dict[tuple[int, ...], Layout] = {}
+        self._layout = plan.layout()
+        self._runs: list[_Run] = []
+        self._triggers: list[int] = []
+        self._estimates: list[Estimate] = []
+        self._records: list[Record] = []
+        self._off = np.zeros((1 << (len(plan.labels) - 1).bit_length(), 2), bool)
+        self.reached = self._next = 0
+
+    @property
+    def complete(self) -> bool:
+        return self._limit is not None and self.reached >= self._limit
+
+    def add(self, message: Message) -> None:
+        if isinstance(message, Samples):
+            self._add_samples(message)
+        elif isinstance(message, Records):
+            self._add_records(message)
+        elif isinstance(message, Reply) and not self._plan.config.sends_samples:
+            count = message.frame - self._origin - self.reached
+            self._check_order(message.frame)
+            flags = np.zeros((len(_FLAGS), count), np.uint8)
+            flags[_FLAGS.index("ok")] = 1
+            self._append(self._layout, self.reached, np.zeros((count, 0), np.int32), flags, False)
+
+    def take(self, last: bool = False) -> Iterator[Block]:
+        """The blocks that are whole. The stream's final one waits for `last`, and so for late estimates."""
+        while self._runs:
+            run, alone = self._runs[0], len(self._runs) == 1
+            size = min(run.length, self._size or _LONGEST)
+            if (
+                alone
+                and not last
+                and (run.length < (self._size or 1) or (self.complete and size == run.length))
+            ):
+                return
+            codes, flags = _joined(run.codes, 0), _joined(run.flags, 1)
+            block = self._block(run, codes[:size], flags[:, :size].astype(bool))
+            run.codes, run.flags = [codes[size:]], [flags[:, size:]]
+            run.first, run.length, run.lost, run.restarted = run.first + size, run.length - size, 0, False
+            if not run.length:
+                self._runs.pop(0)
+            yield block
+        if last and (self._estimates or self._records):
+            empty = np.zeros((0, len(self._layout.channels)), np.int32), np.zeros((len(_FLAGS), 0), bool)
+            yield self._block(_Run(self._layout, self._next, 0, False, [], []), *empty)
+
+    def _check_order(self, frame: int) -> None:
+        if frame - self._origin < self.reached:
+            raise DeviceError("the device's frame counter has stepped back: it was reset, or lost its power")
+
+    def _add_samples(self, samples: Samples) -> None:
+        self._check_order(samples.first_frame)
+        fields, first = samples.fields, samples.first_frame - self._origin
+        meaning = tuple(int(fields[name][0]) for name in _MEANING)
+        if meaning not in self._layouts:
+            self._layouts[meaning] = self._plan.layout(dict(zip(_MEANING, meaning, strict=True)))
+        self._layout = layout = self._layouts[meaning]
+        if samples.words.shape[1] != len(layout.channels):
+            raise DeviceError(
+                f"the device sends {samples.words.shape[1]} channels, and {len(layout.channels)} were chosen: "
+                "choose channels with `configure`, between streams"
+            )
+        flags = np.array([fields[name] for name in _FLAGS])
+        self._append(layout, first, samples.words, flags, bool(fields["restarted"][0]) and first > 0)
+
+    def _append(
+        self, layout: Layout, first: int, codes: NDArray[np.int32], flags: NDArray[np.uint8], restarted: bool
+    ) -> None:
+        self.reached = first + len(codes)
+        if self._limit is not None:
+            first = min(first, self._limit)
+            codes, flags = codes[: self._limit - first], flags[:, : self._limit - first]
+        lost, self._next = first - self._next, first + len(codes)
+        if not lost and not len(codes):
+            return
+        if lost or restarted or not self._runs or self._runs[-1].layout is not layout:
+            self._runs.append(_Run(layout, first, lost, restarted, [], []))
+        run = self._runs[-1]
+        run.codes.append(codes)
+        run.flags.append(flags)
+        run.length += len(codes)
+
+    def _add_records(self, records: Records) -> None:
+        columns = {name: values.tolist() for name, values in records.fields.items()}
+        for row, frame in enumerate(records.frames.tolist()):
+            fields = {name: values[row] for name, values in columns.items()}
+            record = Record(records.name, frame - self._origin, fields)
+            if records.name == "estimate":
+                self._add_estimate(frame, fields)
+            elif self._limit is not None and record.sample >= self._limit:
+                continue
+            elif records.name == "trigger":
+                self._triggers.append(record.sample)
+            else:
+                self._records.append(record)
+
+    def _add_estimate(self, frame: int, fields: dict[str, int]) -> None:
+        config = self._plan.config
+        # The core counts from 0 at `clear`, and its epoch began less than one wrap before its packet.
+        first = frame - (frame - config.first_frame - fields.pop("first_sample")) % _WRAP - self._origin
+        end = first + (fields.pop("length") if "length" in fields else self._plan.window_samples)
+        if self._limit is not None and end > self._limit:
+            return
+        array = fields.pop("array", fields.pop("leg", 0)) + 1
+        valid, code, cv_mm_s = bool(fields.pop("ok")), fields.pop("reason"), fields.pop("cv_mm_s")
+        reason = Reason(code).label if code in list(Reason) else f"reason-{code}"
+        details: dict[str, float | None] = dict(fields)
+        if "direction" in fields and not valid:
+            details["direction"] = None
+        if "correlation" in fields:
+            details["correlation"] = fields["correlation"] / 1000
+        if "rms" in fields and (scale := self._plan.uv_per_count(self._layout.gain)):
+            del details["rms"]
+            details["rms_uv"] = fields["rms"] * scale
+        rate_hz = float(self._layout.rate_hz)
+        cv_m_s = cv_mm_s / 1000 if valid else None
+        self._estimates.append(
+            Estimate(array, first / rate_hz, end / rate_hz, valid, reason, cv_m_s, details)
+        )
+
+    def _block(self, run: _Run, codes: NDArray[np.int32], flags: NDArray[np.bool_]) -> Block:
+        level, saturated, ok, any_off, off_p, off_n = flags
+        if any_off.any():
+            frames = self._origin + run.first + np.arange(len(codes))
+            watched = watched_channel(frames, len(self._plan.labels))  # type: ignore[arg-type]
+            self._off[watched] = np.column_stack([off_p, off_n])
+        if not any_off[-1:].all():
+            self._off[:] = False
+        lead_off = self._off[list(self._plan.sent)]
+        block = Block(run.layout, run.first, codes, level, saturated, ok, lead_off, run.lost, run.restarted)
+        if not (self._triggers or self._estimates or self._records):
+            return block
+        triggers = tuple(sample for sample in self._triggers if sample < block.end_sample)
+        news = {"estimates": tuple(self._estimates), "records": tuple(self._records)}
+        self._triggers, self._estimates, self._records = self._triggers[len(triggers) :], [], []
+        return dataclasses.replace(block, triggers=triggers, **news)  # type: ignore[arg-type]
+
+
+def _joined(parts: list[NDArray[Any]], axis: int) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)

@@ -1,0 +1,94 @@
+"""Commands and their replies, on a link that may carry samples meanwhile and may damage either."""
+
+from collections import deque
+from collections.abc import Callable
+
+from myogate.host import packets
+from myogate.host.decoder import Decoder, Message
+from myogate.host.device.transport import DeviceError, Transport
+from myogate.host.identity import Identity
+from myogate.host.packets import Reply
+from myogate.spec.instrument import SEND_ADDRESS
+from myogate.spec.interface import Field, Register
+
+ATTEMPTS = 3
+REPLY_S = 1.0
+IDENTITY_S = 0.15
+"""The first wait at each of a link's speeds. It is renewed while bytes arrive, up to `LONGEST_IDENTITY_S`."""
+LONGEST_IDENTITY_S = 3.0
+
+_SEND = Register(SEND_ADDRESS, "rw", Field("send", 1, "Every instrument has it."))
+
+
+class Connection:
+    """Identifies the device, and leaves it silent. What arrives during a command waits in `inbox`.
+
+    A command without a reply is sent again. `repeats` counts those.
+    """
+
+    def __init__(self, transport: Transport) -> None:
+        self.transport, self.decoder = transport, Decoder()
+        self.inbox: deque[Message] = deque()
+        self.repeats = self._tag = 0
+        self.identity = self._identify()
+        self.config = self.identity.config()
+        self.interface = self.config.interface()
+        self.decoder.sources = self.config.sources()
+        transport.suit(self.config)
+
+    def poll(self, timeout_s: float) -> bool:
+        """Move what has arrived into `inbox`. Returns whether any byte had."""
+        data = self.transport.read(timeout_s)
+        self.inbox += self.decoder.feed(data)
+        return bool(data)
+
+    def read(self, name: str) -> int:
+        register = self.interface.register(name)
+        return self._ask(lambda tag: packets.read(register, tag), register).value(register)
+
+    def write(self, name: str, value: int) -> Reply:
+        register = self.interface.register(name)
+        return self._ask(lambda tag: packets.write(register, value, tag), register)
+
+    def forget_until(self, reply: Reply) -> None:
+        """Drop what the device sent before a reply."""
+        while self.inbox.popleft() is not reply:
+            pass
+
+    def _ask(self, command: Callable[[int], bytes], register: Register) -> Reply:
+        for _ in range(ATTEMPTS):
+            self._tag = tag = (self._tag + 1) % 256
+            self.transport.write(command(tag))
+            seen, deadline = len(self.inbox), self.transport.now() + REPLY_S
+            while self.transport.now() < deadline:
+                self.poll(0.05)
+                for index in range(seen, len(self.inbox)):
+                    reply = self.inbox[index]
+                    if isinstance(reply, Reply) and (reply.tag, reply.address) == (tag, register.address):
+                        return reply
+                seen = len(self.inbox)
+            self.repeats += 1
+        raise DeviceError(f"{self.transport.name} has stopped answering: check its cable and its power")
+
+    def _identify(self) -> Identity:
+        heard = False
+        while True:
+            for _ in range(2):
+                # A device that still streams to an earlier host may have no room for its identity.
+                self.transport.write(packets.write(_SEND, 0) + packets.identify())
+                start = last = self.transport.now()
+                while (now := self.transport.now()) < min(last + IDENTITY_S, start + LONGEST_IDENTITY_S):
+                    if self.poll(0.05):
+                        heard = True
+                        # At a wrong baud rate bytes come too, but no packet does.
+                        last = now if self.decoder.packets else last
+                    while self.inbox:
+                        if isinstance(message := self.inbox.popleft(), Identity):
+                            return message
+            if not self.transport.retune():
+                break
+        cause = "sends bytes that are not myogate's packets" if heard else "does not answer"
+        raise DeviceError(
+            f"{self.transport.name} {cause}: flash an instrument (myogate flash) and see that its heartbeat "
+            "LED blinks, check the link's wires and jumpers, or give --baud if it was built with an unusual one"
+        )

@@ -1,0 +1,254 @@
+"""One driver for every instrument, on any transport."""
+
+import contextlib
+import math
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myogate.host import packets
+from myogate.host.device import faults
+from myogate.host.device.assembler import Assembler
+from myogate.host.device.blocks import Block, Layout
+from myogate.host.device.connection import Connection
+from myogate.host.device.plan import Channels, Plan
+from myogate.host.device.transport import DeviceError, Transport
+from myogate.host.grid import Grid
+from myogate.spec.ads_chain import ATTEMPTS, State
+from myogate.spec.errors import InputError
+from myogate.spec.instrument import COMMAND_QUEUE_BYTES
+
+POLL_S = 0.05
+QUIET_S = 0.25
+"""After so long without a sample, the device is asked what is wrong."""
+PATIENCE_S = 5.0
+TAIL_S = 0.05
+"""How long the last epoch's estimates may follow its last sample."""
+_COMMAND_ROOM = COMMAND_QUEUE_BYTES - 112
+
+
+class Device:
+    """An instrument that has said what it is. Use it as a context manager, or call `close`.
+
+    `identity` is what it said, and `config` the settings that it was built with. One thread at a time may
+    use a device. `notes` say what a virtual board makes of its recording, and `grid` is that
+    recording's, if it has one.
+    """
+
+    def __init__(self, transport: Transport, notes: Sequence[str] = ()) -> None:
+        self.transport, self.notes = transport, tuple(notes)
+        try:
+            self.connection = Connection(transport)
+        except BaseException:
+            transport.close()
+            raise
+        self.identity, self.config = self.connection.identity, self.connection.config
+        self.plan = Plan.after_reset(self.identity, self.config)
+        self.grid: Grid | None = None
+        self._stream: Generator[Block, None, None] | None = None
+        self._sending = self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __str__(self) -> str:
+        layout = self.layout
+        count = len(layout.channels)
+        sent = (
+            f"{count} of {self.identity.channels} channels, {layout.bits} bits"
+            if count
+            else "no samples sent"
+        )
+        return f"{self.identity.design} on {self.transport.name}: {sent}, {float(layout.rate_hz):.10g} Hz"
+
+    @property
+    def layout(self) -> Layout:
+        """What the next stream's blocks will hold."""
+        return self.plan.layout()
+
+    @property
+    def has_converter_status(self) -> bool:
+        return any(register.name == "error_chip" for register in self.connection.interface.registers)
+
+    def configure(
+        self,
+        *,
+        rate_khz: int | None = None,
+        gain: int | None = None,
+        channels: Channels | None = None,
+        arrays: Sequence[Channels] | None = None,
+        word_bits: int | None = None,
+        shift: int | None = None,
+        input: str | None = None,
+        labels: Sequence[str] | None = None,
+        registers: Mapping[str, int] | None = None,
+    ) -> None:
+        """Choose what the next stream holds. What is left out stays as it was, at first as it was built.
+
+        `channels` are sent, always in rising order. `arrays` lists each row's electrodes along the fibres.
+        `input` is `electrodes`, `shorted` or `test`. `labels` name the channels from the first on.
+        `registers` are any others, which are written after the reset that starts each stream.
+        """
+        plan = self.plan.changed(
+            labels=labels,
+            channels=channels,
+            arrays=arrays,
+            input=input,
+            further=registers,
+            rate_khz=rate_khz,
+            gain=gain,
+            word_bits=word_bits,
+            shift=shift,
+        )
+        self.stop()
+        self.plan = plan
+
+    def read(self, register: str) -> int:
+        """A register, by its name in the instrument's manual page. It may be read while blocks stream."""
+        self._check_open()
+        return self.connection.read(register)
+
+    def write(self, register: str, value: int) -> None:
+        """Write a register at once, even while blocks stream."""
+        self._check_open()
+        self.connection.write(register, value)
+        if register in self.plan.registers:
+            self.plan.registers[register] = value
+
+    def blocks(self, duration_s: float | None = None, size: int | None = None) -> Iterator[Block]:
+        """Start anew, and give blocks of `size` samples, or without a size whatever has arrived.
+
+        The stream ends after `duration_s` of the device's time, at the end of a virtual board's recording,
+        or when another is started. It raises `DeviceError` once the samples before a failure are out.
+        """
+        self._check_open()
+        if duration_s is not None and not 0 < duration_s < math.inf:
+            raise InputError(f"a duration must be above 0 s, not {duration_s:g}")
+        if size is not None and (size < 1 or size != int(size)):
+            raise InputError(f"a block holds a whole number of samples from 1 up, not {size}")
+        self.stop()
+        limit = None if duration_s is None else max(1, round(duration_s * self.plan.rate_hz))
+        self._stream = self._blocks(size and int(size), limit)
+        return self._stream
+
+    def play(self, codes: ArrayLike) -> list[Block]:
+        """Start anew on converter codes from the host, a column for every channel, and return the answer."""
+        self._check_open()
+        if np.shape(codes)[1:] != (count := self.config.played_channels,) or not count:
+            raise InputError(f"this {self.identity.design} plays {count} channels: give a column for each")
+        frames = packets.play(codes)
+        self.stop()
+        assembler = self._start(None, len(frames), play=1)
+        try:
+            # The SPI link has no flow control, so a reply must show that the device's queue is empty again.
+            window = max(1, _COMMAND_ROOM // max(map(len, frames), default=1))
+            for first in range(0, len(frames), window):
+                self.transport.write(b"".join(frames[first : first + window]))
+                self.connection.read("play")
+            self._wait(assembler, TAIL_S)
+            self.connection.write("send", 0)
+            self.connection.write("play", 0)
+        finally:
+            self._silence()
+        return list(assembler.take(last=True))
+
+    def stop(self) -> None:
+        """End the stream, if one runs."""
+        if self._stream is not None:
+            self._stream.close()
+            self._stream = None
+        self._silence()
+
+    def close(self) -> None:
+        if not self._closed:
+            try:
+                self.stop()
+            finally:
+                self._closed = True
+                self.transport.close()
+
+    def _check_open(self) -> None:
+        if self._closed:
+            raise DeviceError(f"{self.transport.name} has been closed")
+
+    def _silence(self) -> None:
+        if self._sending:
+            self._sending = False
+            with contextlib.suppress(DeviceError):
+                self.transport.write(packets.write(self.connection.interface.register("send"), 0))
+
+    def _start(self, size: int | None, limit: int | None, play: int = 0) -> Assembler:
+        link, plan = self.connection, self.plan
+        link.write("send", 0)
+        for name, value in plan.registers.items():
+            link.write(name, play if name == "play" else value)
+        link.write("clear", 1)
+        for name, value in plan.table_writes():
+            link.write(name, value)
+        self._sending = True
+        reply = link.write("send", sum(self.config.send_bits().values()))
+        link.forget_until(reply)
+        return Assembler(plan, reply.frame, size, limit)
+
+    def _blocks(self, size: int | None, limit: int | None) -> Generator[Block, None, None]:
+        assembler = None
+        try:
+            assembler = self._start(size, limit)
+            yield from self._follow(assembler)
+            self._wait(assembler, TAIL_S if self.config.sources() else 0)
+            yield from assembler.take(last=True)
+        except DeviceError:
+            yield from assembler.take(last=True) if assembler else ()
+            raise
+        finally:
+            self._silence()
+
+    def _follow(self, assembler: Assembler) -> Iterator[Block]:
+        transport = self.transport
+        moved = asked = transport.now()
+        while not assembler.complete and not transport.ended:
+            before = assembler.reached
+            self._receive(assembler, POLL_S)
+            now = transport.now()
+            if assembler.reached > before:
+                moved = asked = now
+            elif now - asked > QUIET_S:
+                asked = now
+                self._diagnose(now - moved)
+            yield from assembler.take()
+
+    def _receive(self, assembler: Assembler, timeout_s: float) -> None:
+        link = self.connection
+        try:
+            if not self.config.sends_samples:
+                # Only a reply tells such an instrument's time.
+                link.poll(timeout_s)
+                link.read("send")
+            elif not link.inbox:
+                link.poll(timeout_s)
+        finally:
+            while link.inbox:
+                assembler.add(link.inbox.popleft())
+
+    def _wait(self, assembler: Assembler, seconds: float) -> None:
+        until = self.transport.now() + seconds
+        self._receive(assembler, 0)
+        while (left := until - self.transport.now()) > 0:
+            self._receive(assembler, left)
+
+    def _diagnose(self, quiet_s: float) -> None:
+        name, patience_s = self.transport.name, PATIENCE_S
+        if self.read("send") != sum(self.config.send_bits().values()):
+            raise DeviceError(f"{name} has stopped sending: it was reset, or lost its power")
+        if self.has_converter_status:
+            converters = self.plan.converters
+            patience_s += (ATTEMPTS + 1) * (converters.power_up_s + converters.reference_s)
+            if self.read("state") == State.FAILED or quiet_s > patience_s:
+                raise DeviceError(faults.advice(converters, self.read("error"), self.read("error_chip")))
+        if quiet_s > patience_s:
+            raise DeviceError(f"{name} answers, but has taken no sample for {quiet_s:.0f} s")

@@ -1,0 +1,1 @@
+"""Where a recording goes: BDF+, CSV, a BIDS folder, and LSL."""

@@ -1,0 +1,134 @@
+"""A stream of blocks as files: signals in BDF+, and the estimates and other records in CSV."""
+
+import contextlib
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Protocol
+
+from myogate.host.device.blocks import Block, Channel
+from myogate.host.device.driver import Device
+from myogate.host.results import cell
+from myogate.host.writers import events
+from myogate.host.writers.bdf import BdfWriter
+from myogate.host.writers.bdf_header import Signal
+from myogate.host.writers.output import Output
+from myogate.spec.errors import InputError
+
+ESTIMATE_COLUMNS = ("array", "t_start_s", "t_end_s", "valid", "reason", "cv_m_s")
+_COMMON_FIELDS = ("array", "leg", "first_sample", "length", "ok", "reason", "cv_mm_s")
+
+
+class Writer(Protocol):
+    """`paths` are the files that it has made."""
+
+    paths: list[Path]
+
+    def write(self, block: Block) -> None: ...
+    def close(self) -> None: ...
+
+
+def equipment(device: Device) -> str:
+    virtual = " virtual board" * device.transport.simulated
+    return f"myogate {device.identity.version} {device.identity.design}{virtual}"
+
+
+def detail_names(device: Device) -> list[str] | None:
+    """The keys of an estimate's `details`, or None if the instrument gives no estimates."""
+    for source in device.config.sources():
+        if source.name == "estimate":
+            names = [field.name for field in source.stream.fields if field.name not in _COMMON_FIELDS]
+            return ["rms_uv" if name == "rms" else name for name in names]
+    return None
+
+
+class SignalFile:
+    """A gap is filled with zeros and annotated, so that it shifts no later sample."""
+
+    def __init__(self, path: Path, device: Device, start: datetime) -> None:
+        self._layout = layout = device.layout
+        signals = [
+            Signal(each.label, each.unit, each.per_count, layout.bits, _transducer(each), _prefilter(each))
+            for each in layout.channels
+        ]
+        self.bdf, self.paths = BdfWriter(path, signals, layout.rate_hz, start, equipment(device)), [path]
+
+    def write(self, block: Block) -> None:
+        if block.layout is not self._layout and block.layout != self._layout:
+            raise InputError(
+                "the device's rate, scale or channels have changed, and a file can hold only one"
+            )
+        self._layout = block.layout
+        for event in events.events(block):
+            if event.kind == events.GAP:
+                self.bdf.skip(event.length, event.text)
+            else:
+                bad = "BAD_" * (event.kind != events.TRIGGER)
+                self.bdf.annotate(event.sample, bad + event.text, event.length)
+        self.bdf.write(block.codes)
+
+    def close(self) -> None:
+        self.bdf.close()
+
+
+def _transducer(channel: Channel) -> str:
+    """A label that is too long for its own field is kept whole here."""
+    kind = "auxiliary input" if channel.auxiliary else "EMG electrode"
+    return kind if len(channel.label) <= 16 else channel.label
+
+
+def _prefilter(channel: Channel) -> str:
+    return f"HP:{channel.high_pass_hz:.3g}Hz" if channel.high_pass_hz else ""
+
+
+def table_path(recording: Path, name: str) -> Path:
+    """`x.estimates.csv` for `x.bdf`."""
+    return recording.with_suffix(f".{name}.csv")
+
+
+def table_names(device: Device) -> list[str]:
+    names = (source.name for source in device.config.sources())
+    return ["estimates" if name == "estimate" else name for name in names if name != "trigger"]
+
+
+class Tables:
+    """The estimates' file is made at once, and that of another kind of record with its first row."""
+
+    def __init__(self, recording: Path, device: Device) -> None:
+        self._recording, self._files = recording, dict[str, Output]()
+        self.paths: list[Path] = []
+        self._details = detail_names(device)
+        if self._details is not None:
+            try:
+                self._add("estimates", [*ESTIMATE_COLUMNS, *self._details], [])
+            except BaseException:
+                self.close()
+                for path in self.paths:
+                    path.unlink()
+                raise
+
+    def write(self, block: Block) -> None:
+        if block.estimates:
+            rows = (
+                [
+                    *(getattr(each, name) for name in ESTIMATE_COLUMNS),
+                    *map(each.details.get, self._details or ()),
+                ]
+                for each in block.estimates
+            )
+            self._add("estimates", (), rows)
+        for record in block.records:
+            time_s = record.sample / float(block.layout.rate_hz)
+            self._add(record.name, ["t_s", *record.fields], [[time_s, *record.fields.values()]])
+
+    def close(self) -> None:
+        for file in self._files.values():
+            with contextlib.suppress(OSError):
+                file.close()
+
+    def _add(self, name: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+        if name not in self._files:
+            self._files[name] = Output(table_path(self._recording, name))
+            self.paths.append(self._files[name].path)
+            rows = [header, *rows]
+        self._files[name].put("".join(",".join(map(cell, row)) + "\n" for row in rows).encode())

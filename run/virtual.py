@@ -1,0 +1,314 @@
+"""What a virtual board runs, and what stands at its converters' pins."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myogate.host import frontend
+from myogate.host.grid import Grid
+from myogate.host.recording import Recording
+from myogate.model.ads_chain import levels
+from myogate.run import example, sim
+from myogate.run.design import Design, Overrides, load
+from myogate.run.job import Job, Options
+from myogate.spec.ads129x import CHANNELS, PARTS
+from myogate.spec.ads_chain import nearest_rate_khz, offers
+from myogate.spec.errors import InputError
+from myogate.spec.instrument import InstrumentConfig
+from myogate.spec.recorder import ARRAY_KHZ, MAX_AUX, RecorderConfig
+from myogate.tb.chips.ads129x_analogue import Analogue
+from myogate.tb.instrument import InstrumentBench
+from myogate.tb.steps import Drive, Send, Step, Trace, Wait, Write
+from myogate.tb.virtual import Source, VirtualBoard
+
+BLOCK_FRAMES = 256
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """What a virtual board runs: a `design` with some `overrides`, and how the recording is wired to it.
+
+    `channels` are the recording's that reach the inputs, by default all that fit. For an instrument without
+    ADS129x converters they and `ied_mm` mean what they do to `sim`. `trigger` is a channel that drives that
+    pin. `rate_hz` and `unit` are for a file that does not say them. `rate_khz` chooses the converters' rate
+    in place of the recording's. `noise_uv` and `distortion_db` go into the converters: see `Analogue`.
+    """
+
+    design: str | Path | Design[Any] = "recorder"
+    overrides: Overrides = ()
+    channels: tuple[str, ...] = ()
+    ied_mm: float | None = None
+    trigger: str | None = None
+    start_s: float | None = None
+    loop: bool = False
+    rate_hz: float | None = None
+    unit: str | None = None
+    rate_khz: int | None = None
+    noise_uv: float = 0.0
+    distortion_db: float | None = None
+
+    @property
+    def analogue(self) -> Analogue:
+        return Analogue(noise_uv=self.noise_uv, distortion_db=self.distortion_db)
+
+
+@dataclass(frozen=True)
+class Presented:
+    """A board ready to be built. `labels` and `registers` are for the driver, and `grid` has inputs from 0."""
+
+    config: InstrumentConfig
+    source: Source
+    notes: Sequence[str]
+    labels: Sequence[str] = ()
+    registers: Mapping[str, int] = field(default_factory=dict)
+    grid: Grid | None = None
+
+
+def virtual_board(
+    recording: str | Path | Recording | None, simulation: Simulation
+) -> tuple[VirtualBoard, Presented]:
+    """Without a recording, the board plays the example."""
+    design = load(simulation.design, simulation.overrides)
+    setting = presented(design, recording, simulation)
+    bench = design.entry.bench(setting.config)
+    assert isinstance(bench, InstrumentBench)
+    source = looped(setting.source) if simulation.loop else setting.source
+    return VirtualBoard(bench, source, simulation.analogue), setting
+
+
+def presented(
+    design: Design[Any], recording: str | Path | Recording | None, simulation: Simulation
+) -> Presented:
+    """The settings and the source, before anything is built."""
+    if not design.entry.is_instrument:
+        raise InputError(f"{design.entry.name} is a core, and a board needs an instrument, such as recorder")
+    kind = design.entry.config
+    probe = {name: value for name, value in design.settings.items() if name == "input"}
+    direct = issubclass(kind, RecorderConfig) and kind.from_settings(probe).sends_samples
+    return (_at_converters if direct else _as_in_sim)(design, recording, simulation)
+
+
+def electrodes(
+    config: RecorderConfig, microvolts: NDArray[np.float64], first: int, analogue: Analogue
+) -> Send:
+    """The step for frames from `first` on: these voltages on the first inputs, and 0 V on the others."""
+    frames = np.zeros((len(microvolts), config.channels))
+    frames[:, : microvolts.shape[1]] = analogue.bend(microvolts)
+    fields = {"level": levels(frames, config.converters).ravel()}
+    if analogue.noise_uv:
+        noise = levels(analogue.noise(first, frames.shape), config.converters)
+        fields["noise"] = noise.clip(-(2**31), 2**31 - 1).ravel()
+    return Send("electrodes", fields)
+
+
+def looped(source: Source) -> Source:
+    def again(registers: Mapping[str, int]) -> Iterator[Step]:
+        while True:
+            yield from source(registers)
+
+    return again
+
+
+def _at_converters(
+    design: Design[Any], given: str | Path | Recording | None, simulation: Simulation
+) -> Presented:
+    """One channel of the recording at each input of the converters."""
+    recording = sim.open_recording(given, simulation.rate_hz, simulation.unit)
+    span_s = sim.span_of(recording, simulation.start_s, None)
+    inputs, notes = _inputs(design, recording, simulation.channels, given is None)
+    aux = [column for column in inputs if column not in recording.emg]
+    config = _configure(design, recording, simulation, inputs, aux, given is None)
+    analogue, switch = simulation.analogue, _switch(recording, simulation.trigger)
+
+    # Every input is read in its own unit, and scaled to the voltage that gives its value.
+    units = tuple("counts" if column in aux else unit for column, unit in enumerate(recording.units))
+    plain = dataclasses.replace(recording, units=units, other_rates_hz={})
+    scales = np.array(config.scales(config.gain))[: len(inputs)]
+    uncalibrated = [column not in aux and recording.units[column] == "counts" for column in inputs]
+    gains = config.converters.microvolts_per_count() / np.where(uncalibrated, 1, scales)
+
+    @functools.cache
+    def signals(rate_khz: int) -> frontend.Conditioned:
+        return frontend.Conditioned(plain, inputs, span_s, rate_hz=float(config.rate_hz(rate_khz)))
+
+    def source(registers: Mapping[str, int]) -> Iterator[Step]:
+        khz = registers["rate_khz"]
+        if khz not in config.rates_khz:
+            return
+        own, level = signals(khz), False
+        for first in range(0, len(own), BLOCK_FRAMES):
+            part = own.part(first, min(len(own), first + BLOCK_FRAMES))
+            high = switch[np.minimum(np.rint(part.times_s * recording.rate_hz).astype(int), len(switch) - 1)]
+            edges = np.flatnonzero(np.diff(high, prepend=level)).tolist()
+            for start, end in pairwise([0, *(edge + 1 for edge in edges), len(high)]):
+                yield electrodes(config, part.values[start:end] * gains, first + start, analogue)
+                if start < end and high[end - 1] != level:
+                    # A frame is taken as the one before it is converted, so the edge falls between the two.
+                    level = bool(high[end - 1])
+                    yield from (Wait(config.converters.frame_clocks(khz) // 2), Drive("trigger", int(level)))
+        yield from (Wait(config.converters.frame_clocks(khz) * 3 // 2), Drive("trigger", 0))
+
+    rate_hz = signals(config.converters.rate_khz).rate_hz
+    rate = f"at its own {rate_hz:.10g} Hz"
+    if not math.isclose(rate_hz, recording.rate_hz):
+        rate = f"resampled from {recording.rate_hz:g} to {rate_hz:.10g} Hz, the nearest rate that they offer"
+    notes.insert(
+        0, f"{len(inputs)} channels of {recording.name} reach {config.chips} {config.part.upper()}, {rate}."
+    )
+    if any(uncalibrated):
+        notes.append("The recording is uncalibrated: each of its counts is played as one of the converter's.")
+    if config.arrays:
+        notes.append(f"The arrays take the electrodes to be {config.ied_mm:g} mm apart (the setting ied_mm).")
+    grid = (
+        next(iter(recording.grids), None)
+        if list(inputs) == list(range(len(inputs))) or given is None
+        else None
+    )
+    if grid is not None and any(
+        channel >= len(inputs) or inputs[channel] != channel for channel in grid.channels
+    ):
+        grid = None
+    labels = [recording.labels[column] for column in inputs]
+    if given is None:
+        labels = ["Force" if column in aux else f"VL{column + 1}" for column in inputs]
+    return Presented(config, source, [*notes, *recording.warnings], labels, grid=grid)
+
+
+def _chosen(design: Design[Any], name: str) -> Any:
+    kind = design.entry.config
+    return kind.convert(name, design.settings.get(name, getattr(kind, name)))
+
+
+def _inputs(
+    design: Design[Any], recording: Recording, listed: Sequence[str], is_example: bool
+) -> tuple[tuple[int, ...], list[str]]:
+    most = design.settings.get("chips", design.entry.config.__dataclass_fields__["chips"].metadata["high"])
+    room = CHANNELS * design.entry.config.convert("chips", most)
+    if is_example and not listed:
+        whole = room > len(recording.emg)
+        listed = [f"1-{len(recording.emg)}" if whole else "34-28", str(example.FORCE_CHANNEL)]
+    if listed:
+        inputs = tuple(dict.fromkeys(column for text in listed for column in recording.select(text)))
+        if len(inputs) > room:
+            raise InputError(
+                f"{len(inputs)} channels are listed, and this {design.entry.name} has {room} inputs"
+            )
+        return inputs, []
+    aux = [column for column in range(len(recording.labels)) if column not in recording.emg]
+    inputs = tuple(sorted([*recording.emg, *aux[:MAX_AUX]])[:room])
+    left = len(recording.labels) - len(inputs)
+    return inputs, [f"{left} of its channels do not fit: choose with --sim-channels."] * bool(left)
+
+
+def _configure(
+    design: Design[Any],
+    recording: Recording,
+    simulation: Simulation,
+    inputs: Sequence[int],
+    aux: Sequence[int],
+    is_example: bool,
+) -> RecorderConfig:
+    """As many chips as the channels need, at the rate nearest to the recording's, and arrays where they fit."""
+    part, length = PARTS[_chosen(design, "part")], _chosen(design, "electrodes")
+    khz = nearest_rate_khz(recording.rate_hz)
+    per_khz = recording.rate_hz / khz if offers(part, recording.rate_hz) else 1000
+    emg = [place for place, column in enumerate(inputs) if column not in aux]
+    if is_example and len(emg) == len(recording.emg):
+        emg = [place for place in range(33, 33 - length, -1) if place in emg]
+    arrays = design.settings.get("arrays", min(_chosen(design, "arrays"), len(emg) // length))
+    khz = simulation.rate_khz or khz
+    if khz < ARRAY_KHZ and "arrays" not in design.settings and "sample_rate_hz" not in design.settings:
+        arrays, khz = (arrays, ARRAY_KHZ) if design.entry.name == "tracker" else (0, khz)
+    listed = tuple(emg[: design.entry.config.convert("arrays", arrays) * length])
+    if is_example and len(listed) < arrays * length:
+        listed = ()
+
+    chips = math.ceil(len(inputs) / CHANNELS)
+    chains = design.settings.get("chains", 2 if chips > 8 and khz == 8 else 1)
+    gain = _chosen(design, "gain")
+    full_scale_v = (_chosen(design, "reference_v") or next(iter(part.config3))) / max(1, gain)
+    peaks = np.nanmax(np.abs(recording.values(aux)), axis=0, initial=0) if aux else ()
+    defaults = {
+        "sample_rate_hz": khz * per_khz,
+        "chips": math.ceil(chips / chains) * chains,
+        "chains": chains,
+        "arrays": arrays,
+        "ied_mm": simulation.ied_mm,
+        "channel_list": listed
+        if len(listed) == arrays * length and listed != tuple(range(len(listed)))
+        else (),
+        "channels_sent": len(inputs) if len(inputs) % CHANNELS or "chips" in design.settings else None,
+        "aux_channels": tuple(map(inputs.index, aux)),
+        "aux_labels": tuple(
+            "Force" if is_example else recording.labels[column][:16] or "aux" for column in aux
+        ),
+        "aux_units": tuple((recording.units[column] or "n/a")[:8] for column in aux),
+        "aux_per_volt": tuple(float(f"{2 * (peak or 1) / full_scale_v:.2g}") for peak in peaks),
+    }
+    job = Job(design=design, options=Options(), engine="native", source=None, channels=(), span_s=(0, 0))
+    return job.configure(defaults=defaults)
+
+
+def _switch(recording: Recording, channel: str | None) -> NDArray[np.bool_]:
+    """The pin `trigger` at each of the recording's samples: 1 in the upper half of that channel's range."""
+    if channel is None:
+        return np.zeros(1, bool)
+    values = recording.values(recording.select(channel))
+    if values.shape[1] > 1 or not np.isfinite(values).all() or values.min() == values.max():
+        raise InputError("the trigger must be one channel, which changes and has no gaps")
+    return values[:, 0] > (values.min() + values.max()) / 2
+
+
+class _Prepared(Exception):
+    """Ends a study at its first run."""
+
+
+@dataclass(kw_only=True)
+class _Rehearsal(Job[Any]):
+    steps: list[Step] = field(default_factory=list)
+
+    def run(self, config: Any, steps: Iterable[Step], keep: Mapping[str, int] = {}) -> Trace:
+        self.config, self.steps = config, list(steps)
+        raise _Prepared
+
+
+def _as_in_sim(
+    design: Design[Any], given: str | Path | Recording | None, simulation: Simulation
+) -> Presented:
+    """The instrument's own study knows what stands in front of its converters."""
+    name = design.entry.name
+    if given is not None and not simulation.channels:
+        raise InputError(f"a virtual {name} needs --sim-channels, the electrodes along the fibres, and --ied")
+    if simulation.noise_uv or simulation.distortion_db is not None:
+        raise InputError(f"noise and distortion are for ADS129x converters, and this {name} has none")
+    options = Options(
+        channels=simulation.channels,
+        ied_mm=simulation.ied_mm,
+        trigger=simulation.trigger,
+        start_s=simulation.start_s,
+    )
+    job = sim.prepare(design, given, options, simulation.rate_hz, simulation.unit)
+    rehearsal = _Rehearsal(
+        **{each.name: getattr(job, each.name) for each in dataclasses.fields(job) if each.init}
+    )
+    with contextlib.suppress(_Prepared):
+        design.entry.study(rehearsal)
+    assert rehearsal.config is not None
+    writes = {step.register: step.value for step in rehearsal.steps if isinstance(step, Write)}
+    writes.pop("send", None)
+    steps = [step for step in rehearsal.steps if isinstance(step, Send | Drive | Wait)]
+    rate_hz = float(rehearsal.config.rate_hz())
+    note = (
+        f"The recording reaches {name} as in `myogate sim`: filtered, differenced, amplified to fill the "
+        f"inputs' range, and at {rate_hz:.10g} Hz. Amplitudes are those at the inputs."
+    )
+    return Presented(rehearsal.config, lambda registers: iter(steps), [note], registers=writes)
