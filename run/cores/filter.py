@@ -109,7 +109,7 @@ def _draw_signals(figure: "Figure", output: frontend.Signals, expected: Values, 
     axes.plot(output.times_s[shown], dots + offsets, ".", color="C1", ms=2)
     axes.plot(output.times_s[shown], values + offsets, color="C0", lw=0.8)
     axes.set_yticks(offsets, names[:PLOT_SIGNALS])
-    axes.set(xlabel="Time (s)", ylabel=f"{gap:.3g} {output.unit} apart")
+    axes.set(xlabel="Time (s)", ylabel=f"{gap:.4g} {output.unit} apart")
 
 
 def _draw_spectra(
