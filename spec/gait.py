@@ -109,7 +109,7 @@ class GaitConfig(InstrumentConfig):
             frame_bytes=wire_bytes(samples_bytes(words, word_bits or WIDE_BITS)),
             burst_bytes=burst,
             other_bytes_per_s=burst * self.sample_rate_hz / self.estimator.window,
-            fifo_bytes=self.fifo_bytes,
+            fifo_bytes=self.queue_bytes,
             capacity_bytes_per_s=self.link_bytes_per_s,
             limit=f"the UART at {self.uart_baud:,} baud" if self.link == "uart" else "the SPI link",
         )

@@ -22,7 +22,7 @@ from myogate.spec.interface import Transfers
 from myogate.spec.tracker import PRESETS, TrackerConfig
 from myogate.tb import harness
 from myogate.tb.chips.comparators import Comparators
-from myogate.tb.steps import Send, Step, Write
+from myogate.tb.steps import Send, Step, Trace, Write
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ def study(job: Job[TrackerConfig]) -> Findings:
     kind = TrackerConfig.convert("input", job.design.settings.get("input", TrackerConfig.input))
     findings = {"converter": _converter, "comparators": _comparators}[kind](job)
     assert job.config is not None and job.trace is not None
-    return _with_warning(job.config, findings, job.trace["fatigue"], job.origin)
+    return _with_warning(job.config, findings, job.trace, job.origin)
 
 
 def _converter(job: Job[Any]) -> Findings:
@@ -92,9 +92,10 @@ def _comparators(job: Job[TrackerConfig]) -> Findings:
     return velocity.velocity_findings(job, [estimates], notes=notes)
 
 
-def _with_warning(config: TrackerConfig, findings: Findings, fatigue: Transfers, origin: str) -> Findings:
-    """There is a record for each valid row. The LED holds its level through the others."""
-    valid, ends_s = np.asarray(findings.rows["valid"]) == 1, np.asarray(findings.rows["t_end_s"])
+def _with_warning(config: TrackerConfig, findings: Findings, trace: Trace, origin: str) -> Findings:
+    """There is a record for each velocity. The LED holds its level through the other estimates."""
+    fatigue = trace["fatigue"]
+    valid, ends_s = trace["estimate"]["ok"] == 1, np.asarray(findings.rows["t_end_s"])
     lit = np.append(0, fatigue["warning"])[np.cumsum(valid)]
     baseline = float(fatigue["baseline_mm_s"].max(initial=0)) / 1000 or None
     first_s = float(ends_s[lit.argmax()]) if lit.any() else None

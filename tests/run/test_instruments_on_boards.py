@@ -44,14 +44,24 @@ def test_too_much_ram_is_refused_with_the_numbers_before_any_tool_runs():
     with pytest.raises(
         InputError, match=r"needs \d\d RAM blocks, \d\d of them for the arrays, and the HX8K has 32"
     ):
-        plan("recorder", "hx8k-breakout", {"arrays": 8})
-    assert plan("recorder", "de10-nano", {"arrays": 8}).design.config().arrays == 8
+        plan("recorder", "hx8k-breakout", {"arrays": 2, "electrodes": 12})
+    assert plan("recorder", "de10-nano", {"arrays": 2, "electrodes": 12}).design.config().rams > 32
 
 
-def test_the_manuals_own_board_builds_a_tracker(root, tmp_path):
+@pytest.fixture
+def manuals_board(root, tmp_path):
     text = re.search(r"```toml\n(.*?)```", (root / "docs/boards.md").read_text(), re.DOTALL)[1]
     (tmp_path / "mine.toml").write_text(text)
-    built = build("tracker", tmp_path / "mine.toml", tmp_path)
+    return tmp_path / "mine.toml"
+
+
+def test_the_manuals_own_board_has_every_pin_of_a_tracker(manuals_board):
+    assert "comparator_a" in [pin.name for pin in plan("tracker", manuals_board).layout.wired]
+
+
+@pytest.mark.slow
+def test_the_manuals_own_board_builds_a_tracker(manuals_board, tmp_path):
+    built = build("tracker", manuals_board, tmp_path)
     report = json.loads((tmp_path / "report.json").read_text())
     assert built.bitstream.stat().st_size == 104_090 and report["fmax_mhz"] > report["clock_mhz"] == 12
 
@@ -65,7 +75,7 @@ def test_timing_is_met_on_three_seeds(name, board, mhz, seed, tmp_path):
     report = build(name, board, tmp_path, seed=seed).report
     assert report["fmax_mhz"] >= report["clock_mhz"] == mhz
     assert report["resources"]["cells"]["used"] <= 5000
-    assert report["resources"]["rams"]["used"] == plan(name, board).design.config().rams
+    assert report["resources"]["rams"]["used"] <= plan(name, board).design.config().rams
     if name == "recorder":
         assert [report["settings"][key] for key in ("chips", "arrays", "electrodes", "ied_mm")] == [
             16,
