@@ -71,8 +71,8 @@ def emg_level(recording: Recording, columns: Sequence[int], span_s: Span, mains_
 
 
 def auxiliary(recording: Recording, column: int, span_s: Span) -> Course:
-    """A slow channel such as force, in its own unit, averaged over each 50 ms."""
-    return _course(recording, [column], span_s, 0.05, lambda bins: bins.mean(axis=(1, 2)))
+    """A slow channel such as force, in its own unit, averaged over each sixteenth of a second."""
+    return _course(recording, [column], span_s, 1 / 16, lambda bins: bins.mean(axis=(1, 2)))
 
 
 def rest_and_contractions(level: Course) -> tuple[list[Span], list[Span]]:

@@ -106,13 +106,16 @@ class Conditioned(Stored):
 
         # Blocks and their margins start where a sample falls at both rates.
         self._ratio = _ratio(recording.rate_hz, self.rate_hz)
-        down, rows = self._ratio.denominator, BLOCK_VALUES / max(8, len(columns)) / max(1, self._ratio / 4)
+        down, rows = (
+            self._ratio.denominator,
+            BLOCK_VALUES / max(8, len(columns)) / max(1, float(self._ratio) / 4),
+        )
         self._step = down * math.ceil(max(rows, 4 * recording.rate_hz) / down)
-        self._margin = 0 if self._ratio == 1 else down * math.ceil(16 / min(1, self._ratio) / down)
+        self._margin = 0 if self._ratio == 1 else down * math.ceil(16 / min(1, float(self._ratio)) / down)
         self._cache: dict[int, NDArray[np.float64]] = {}
         given = max(0, self._last - self._first)
-        length = min(given * exact(self.rate_hz) / exact(recording.rate_hz), math.ceil(given * self._ratio))
-        self.shape = math.floor(length), self._block(0).shape[1]
+        length = math.floor(given * exact(self.rate_hz) / exact(recording.rate_hz))
+        self.shape = min(length, math.ceil(given * self._ratio)), self._block(0).shape[1]
 
     def read(self, columns: Sequence[int], first: int, last: int) -> NDArray[np.float64]:
         rows = int(self._step * self._ratio)

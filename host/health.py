@@ -95,7 +95,7 @@ def examine(recording: Recording, columns: Sequence[int], span_s: Span) -> Check
         (whole > 0) & ((rms < 1e-9 * own.max()) | (own <= DEAD_RATIO * np.median(own)))
     )
     channels = {
-        column: Health(column, *(float(each[n]) for each in (rms, missing, clipped, mains)), bool(dead[n]))
+        column: Health(column, rms[n], missing[n], clipped[n], mains[n], bool(dead[n]))
         for n, column in enumerate(columns)
     }
     return Checkup(channels, mains_hz, len(windows) * (last - first) / recording.rate_hz)

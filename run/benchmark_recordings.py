@@ -20,7 +20,8 @@ from myogate.run.sim import simulate
 
 CHANNELS, RATE_HZ, USED = 128, 2048, 7
 SECONDS = 360, 3600
-VELOCITY_CORES = ("bitstream", "single-step", "array")
+ENGINES = {"bitstream": "native", "array": "model"}
+"""An hour of `array` is 13 billion clocks, so its model stands in for the Verilog."""
 
 _LOOP_S = 10
 
@@ -30,19 +31,20 @@ def recordings(cores: Sequence[str]) -> Rows:
     rows: Rows = [("Job", "6 minutes (MB)", "1 hour (MB)", "Processor time, 1 hour / 6 minutes")]
     with tempfile.TemporaryDirectory(prefix="myogate-") as folder:
         paths = [_write(Path(folder, f"{seconds}.bdf"), seconds) for seconds in SECONDS]
-        for core in (None, *(core for core in cores if core in VELOCITY_CORES)):
+        for core in (None, *(core for core in cores if core in ENGINES)):
             found = []
             for path in paths:
                 with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
                     found.append(pool.submit(_measure, path, core).result())
             (short_mb, short_s), (long_mb, long_s) = found
-            rows.append((core or "reading", f"{short_mb:.0f}", f"{long_mb:.0f}", f"{long_s / short_s:.1f}"))
+            job = f"sim {core}, {ENGINES[core]}" if core else "reading"
+            rows.append((job, f"{short_mb:.0f}", f"{long_mb:.0f}", f"{long_s / short_s:.1f}"))
     return rows
 
 
 def _measure(path: Path, core: str | None) -> tuple[float, float]:
     """Peak memory and processor time. Building the core and importing the plots are not timed."""
-    options = Options(channels=(f"1-{USED}",), ied_mm=8)
+    options = Options(channels=(f"1-{USED}",), ied_mm=8, engine=ENGINES.get(core or ""))
     if core:
         simulate(core, path, path.with_suffix(""), replace(options, duration_s=_LOOP_S))
     start = time.process_time()

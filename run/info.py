@@ -220,7 +220,7 @@ def _sections(source: Recording, found: Survey, force: auxiliary.Auxiliary | Non
         survey_plots.grid_map(g, found.checkup, found.rows[:1]) for g in found.grids
     ]
     if found.rows:
-        rows = {
+        rows: dict[str, Any] = {
             "Channels": [spell_channels(row.channels) for row in found.rows],
             "Spacing (mm)": [row.ied_mm for row in found.rows],
             "Correlation": [f"{row.correlation:.2f}" for row in found.rows],
@@ -231,7 +231,7 @@ def _sections(source: Recording, found: Survey, force: auxiliary.Auxiliary | Non
         beside = (force.name, force.course) if force else None
         sections.append(survey_plots.activity(found.level, found.rest, found.contractions, beside))
     healths = [found.checkup.channels.get(column) for column in range(len(source.labels))]
-    channels = {
+    channels: dict[str, Any] = {
         "Channel": list(range(1, len(healths) + 1)),
         "Label": source.labels,
         "Unit": source.units,

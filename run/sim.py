@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -41,7 +42,7 @@ CORE_OPTIONS = {
 """The fields of `Options` that only some cores read, with their flags."""
 
 VELOCITY_OPTIONS = {"aux": "--aux", "mark": "--mark"}
-"""Those that every velocity core reads, which is every core that takes `--ied`."""
+"""Those that every velocity core reads."""
 
 Source = str | Path | Recording | ArrayLike | None
 """A file, a recording, an array whose longer axis is time, or None for the example."""
@@ -185,10 +186,14 @@ def _study(job: Job[Any]) -> Findings:
     return findings
 
 
+def measures_velocity(entry: Entry[Any]) -> bool:
+    return {"ied_mm", "fit_s"} <= set(entry.options)
+
+
 def unused_options(entry: Entry[Any]) -> dict[str, str]:
     """The fields of `Options` that a core has no use for, with their flags."""
     unused = {name: flag for name, flag in CORE_OPTIONS.items() if name not in entry.options}
-    return unused | (VELOCITY_OPTIONS if "ied_mm" in unused else {})
+    return unused | ({} if measures_velocity(entry) else VELOCITY_OPTIONS)
 
 
 def check_options(entry: Entry[Any], options: Options) -> None:
@@ -214,7 +219,7 @@ def _example_options(entry: Entry[Any], options: Options, engine: str) -> Option
     assert entry.example is not None
     known: dict[str, Any] = {"ied_mm": example.IED_MM, "rest_s": example.REST_S}
     known = {name: value for name, value in known.items() if name in entry.options}
-    if "ied_mm" in entry.options:
+    if measures_velocity(entry):
         known["aux"] = example.FORCE_CHANNEL
     if engine in COCOTB_ENGINES:
         known["start_s"], known["duration_s"] = entry.example.excerpt_s
@@ -271,14 +276,14 @@ def _result(job: Job[Any], findings: Findings) -> Result:
     return Result(title, lines, dict(findings.rows), results.plain(summary))
 
 
-def _gap_warnings(job: Job[Any]) -> list[str]:
-    return [
-        f"channels {spell_channels(channels)} lack {(gaps[:, 1] - gaps[:, 0]).sum():,} samples, the first at "
-        f"{gaps[0, 0] / job.recording.rate_hz:.5g} s: the core ran on a line across them, and software "
-        "refused those epochs"
-        for channels, gaps in job.gaps_seen.items()
-        if len(gaps)
-    ]
+def _gap_warnings(job: Job[Any]) -> Iterator[str]:
+    for channels, gaps in job.gaps_seen.items():
+        if len(gaps) and not any(set(channels) < set(other) for other in job.gaps_seen):
+            yield (
+                f"channels {spell_channels(channels)} lack {np.diff(gaps).sum():,} samples, the first at "
+                f"{gaps[0][0] / job.recording.rate_hz:.5g} s: the core ran on a line across them, and "
+                "software refused those epochs"
+            )
 
 
 def _write_report(path: Path, job: Job[Any], findings: Findings, result: Result) -> None:

@@ -21,7 +21,7 @@ from myogate.host.report import write_report
 from myogate.run import workers
 from myogate.run.design import Design, Overrides, load
 from myogate.run.job import Options
-from myogate.run.sim import OUTPUTS, Source, check_options, open_recording
+from myogate.run.sim import OUTPUTS, Source, check_options, measures_velocity, open_recording
 from myogate.run.sweep_points import Area, Point, Varied, applied, parse_varied, stamp_of
 from myogate.spec.config import spell
 from myogate.spec.errors import InputError
@@ -76,7 +76,7 @@ def sweep(
     `jobs` processes share the work, by default one per core, or else the Dask scheduler at `cluster`.
     """
     design = load(design, overrides)
-    if "ied_mm" not in design.entry.options:
+    if not measures_velocity(design.entry):
         raise InputError(f"sweep compares velocities, and {design.entry.name} gives none")
     if options.waves:
         raise InputError("a sweep keeps no waveforms: run the point that matters with sim --waves")

@@ -27,7 +27,7 @@ def test_the_readme_lists_every_page_and_every_core_has_one():
         assert f"generated: settings {core}" in text and f"generated: ports {core}" in text
 
 
-@pytest.mark.parametrize("name", ["simulating.md", "architecture.md"])
+@pytest.mark.parametrize("name", ["simulating.md", "recordings.md", "sweep.md", "architecture.md"])
 def test_the_python_examples_run(name):
     examples = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / name).read_text(), re.DOTALL)
     assert examples

@@ -75,7 +75,7 @@ def from_array(
     `unit` is `uV`, `mV`, `V` or `counts`, or else a unit per channel, so that force can stand among them.
     """
     if isinstance(samples, np.ma.MaskedArray):
-        samples = samples.astype(float).filled(np.nan)
+        samples = np.ma.filled(samples.astype(float), np.nan)
     try:
         table = as_columns(name, np.asarray(samples))
     except ValueError as error:

@@ -1,5 +1,7 @@
 """MATLAB files: up to v7 through SciPy, and v7.3, which is HDF5, through h5py."""
 
+import os
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,6 +18,11 @@ from myogate.spec.errors import InputError, ToolError
 
 Found = Iterator[tuple[str, Any]]
 
+_MATRIX, _COMPRESSED = 14, 15
+_SPARSE, _COMPLEX = 5, 0x800
+_PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CONTAINERS = {1, 2, 3, 16, 17}
+"""The classes of cells, structs, objects and functions."""
 _DEEPEST = 6
 _MOST_CELLS = 4096
 _SMALL = 1 << 16
@@ -39,6 +46,9 @@ def read_mat(path: Path, stream: str | None = None) -> Contents:
 
 
 def _classic(path: Path, file: Any, lost: list[str]) -> Found:
+    file.seek(126)
+    if order := {b"IM": "<", b"MI": ">"}.get(file.read(2)):
+        _check_elements(file, order, path.stat().st_size, nested=True)
     listed = io.whosmat(file)
     for name, shape, kind in listed:
         # SciPy makes room for every cell before it reads one.
@@ -51,6 +61,28 @@ def _classic(path: Path, file: Any, lost: list[str]) -> Found:
                 lost.append(name)
             else:
                 yield from _flattened(name, value, 0)
+
+
+def _check_elements(file: Any, order: str, end: int, nested: bool) -> None:
+    """SciPy crashes on a data element whose type it does not know, so look at each that is not compressed."""
+    count = needed = 0
+    while (start := file.tell()) < end and len(tag := file.read(8)) == 8:
+        kind, size = struct.unpack(f"{order}II", tag)
+        if kind >> 16:  # A small element lies within its tag.
+            kind, size = kind & 0xFFFF, 0
+        if kind not in _PLAIN_TYPES and not (nested and kind in (_MATRIX, _COMPRESSED)):
+            raise ValueError(f"the element at byte {start} is of the unknown type {kind}")
+        if kind == _MATRIX:
+            _check_elements(file, order, min(end, start + 8 + size), nested=False)
+        elif not count and not nested and len(word := file.read(4)) == 4:
+            [flags] = struct.unpack(f"{order}I", word)
+            nested = flags & 0xFF in _CONTAINERS
+            # An array's flags, shape, name and values, and perhaps a sparse one's indices or imaginary parts.
+            needed = 0 if nested else 4 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX)
+        count += 1
+        file.seek(start + 8 + size + (-size % 8 if kind != _COMPRESSED else 0))
+    if count < needed and file.tell() <= end < os.fstat(file.fileno()).st_size:
+        raise ValueError(f"the array before byte {end} lacks some of its parts")
 
 
 def _flattened(name: str, value: Any, depth: int) -> Found:

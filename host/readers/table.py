@@ -45,7 +45,9 @@ class Parser:
         rows = [row for row in map(dialect.split, sample(lines)) if any(map(self._is_value, row))]
         if not rows:
             raise InputError(f"{name} has no row of numbers")
-        self.width = max(Counter(map(len, rows)).items(), key=lambda item: item[::-1])[0]
+        lengths = Counter(map(len, rows))
+        common = [length for length, count in lengths.items() if count > max(1, len(rows) / 20)]
+        self.width = max(common or lengths)
         if self.width > 2 * MAX_CHANNELS:
             raise InputError(f"{name} has {self.width} columns, and at most {MAX_CHANNELS} channels are read")
         self.numeric: list[int] = []
@@ -76,7 +78,8 @@ class Parser:
             row = self._plain(line)
             if row is None:
                 cells = self.dialect.split(line)
-                if not any(cells) or _COMMENT.match(line) or cells in head:
+                # pandas writes a missing sample of a single channel as a pair of quotes.
+                if (not any(cells) and line != '""') or _COMMENT.match(line) or cells in head:
                     blanks += [len(numbers)] * (
                         bool(line.strip()) and not any(cells) and len(cells) >= self.width
                     )
@@ -152,7 +155,7 @@ class Parser:
             headed = bool(head) and len(self._texts(head[-1])) == len(self.numeric) > 1
             lone = values == 1 < len(self.numeric) and not headed
             dashes = all(not cell.strip("-") for cell in cells)
-            if _COMMENT.match(line) or dashes or self._numbering(cells, index):
+            if _COMMENT.match(line) or dashes or (not headed and self._numbering(cells, index)):
                 pass
             elif not texts and not lone and (2 * values > len(self.numeric) or wide) and any(cells):
                 if values or headed or any(cell.lower() == "nan" for cell in cells):
@@ -172,11 +175,14 @@ class Parser:
             return False
         if named and cells[0]:
             return True
-        counting = numbers[0] in ("0", "1") and (np.diff(list(map(int, numbers))) == 1).all()
-        fractions = any(self.dialect.decimal in line for line in self.lines[index + 1 : index + 4])
-        return bool(counting) and (
-            len(numbers) > 2 or (fractions and (len(numbers) == 2 or numbers == ["0"]))
-        )
+        counting = numbers[0] in ("0", "1") and bool((np.diff(list(map(int, numbers))) == 1).all())
+        below = [
+            cell for line in self.lines[index + 1 : index + 6] for cell in self.dialect.split(line) if cell
+        ]
+        fractions = sum(self.dialect.decimal in cell for cell in below) > 0.9 * len(below) - 5 * named
+        if len(numbers) > 2:
+            return counting or (fractions and len(set(numbers)) == len(numbers))
+        return counting and fractions and numbers != ["1"]
 
     def _foot(self, first: int) -> tuple[int, list[str]]:
         """The index after the last line of numbers, and what was left out below it."""

@@ -92,11 +92,12 @@ def _contents(name: str, table: Table, dialect: Dialect) -> Contents:
         # R leaves out the heading of its row names.
         headings = ["", *headings[:-1]]
     openbci = any("openbci" in title.lower() for title in titles)
-    empty = np.isnan(values).all(axis=0)
+    empty = np.isfinite(values).sum(axis=0) == 0
     filled = np.flatnonzero(~empty)
     if not len(filled):
         raise InputError(f"{name} holds no samples")
-    clocks, counters, channels = [], [], []
+    clocks, counters = [], []
+    channels: list[int] = []
     for column, heading in enumerate(headings):
         unit = times.time_unit(heading)
         leads = not channels and column < filled[-1]

@@ -77,10 +77,12 @@ def from_times(times: Values, unit: str, where: Callable[[int], str]) -> Timing:
     step, slack = _usual_step(steps / strides, times[known])
     excess = steps - strides * step
     uneven = np.abs(excess) > slack
+    early = uneven & (excess < 0)
+    if (early.any() or (uneven.any() and (steps == 0).any())) and _even_but_for_digits(known, times[known]):
+        return Timing(_rate(known, elapsed, np.zeros_like(known), unit))
     lost = np.where(uneven & (excess > 0), np.rint(excess / step), 0)
     if np.mean(uneven & ((excess < 0) | (np.abs(excess / step - lost) > 0.25))) > 0.02 or not step > 0:
         return Timing(warnings=(f"{where(0)}: the times are too uneven to give a rate or to show gaps",))
-    early = uneven & (excess < 0)
     if early.any() and abs(excess[uneven].sum()) <= step / 2:
         lost[:] = 0  # Late stamps, which the next ones make up for.
     elif early.any():
@@ -98,7 +100,7 @@ def from_times(times: Values, unit: str, where: Callable[[int], str]) -> Timing:
     skips = np.zeros(len(times), np.int64)
     skips[known[1:]] = lost
     places = np.arange(len(times)) + np.cumsum(skips)
-    rate_hz = _rate(places[known], elapsed, np.cumsum(skips > 0)[known], unit)
+    rate_hz = _rate(places[known], elapsed, np.cumsum(np.sign(skips))[known], unit)
     return Timing(rate_hz, places if skips.any() else None)
 
 
@@ -141,6 +143,18 @@ def _usual_step(steps: Values, times: Values) -> tuple[float, float]:
     digit = digit if rounded else 0.0
     step = float(steps[steps <= middle + max(middle / 2, 1.01 * digit)].mean()) or middle or 1.0
     return step, max(step / 2, 1.01 * digit)
+
+
+def _even_but_for_digits(rows: NDArray[np.int64], times: Values) -> bool:
+    """Whether the times lie on a line but for keeping a few significant digits, as MATLAB's csvwrite does."""
+    decades = 10 ** np.floor(np.log10(np.maximum(np.abs(times), 1e-3 * np.abs(times).max())))
+    large = np.abs(times) >= decades
+    for digits in range(4, 9):
+        last = decades * 10.0 ** (1 - digits)
+        if np.allclose((times / last)[large], np.rint(times / last)[large], rtol=0, atol=1e-4):
+            line = np.polyval(np.polyfit(rows, times, 1, w=1 / last), rows)
+            return bool((np.abs(times - line) <= 0.6 * last).all())
+    return False
 
 
 def _rate(places: NDArray[np.int64], elapsed: Values, stretch: NDArray[np.int64], unit: str) -> float | None:

@@ -37,7 +37,8 @@ def _chunks(path: Path) -> tuple[str, bytes, int, int | None]:
         head = file.read(12)
         if head[:4] not in (b"RIFF", b"RIFX", b"RF64") or head[8:] != b"WAVE":
             raise InputError(f"{path.name} is not a whole WAV file: it does not start as one")
-        order, found = ">" if head[:4] == b"RIFX" else "<", {}
+        order = ">" if head[:4] == b"RIFX" else "<"
+        found: dict[bytes, bytes] = {}
         while len(head := file.read(8)) == 8 and len(found) < _MOST_CHUNKS:
             kind, size = struct.unpack(f"{order}4sI", head)
             start = file.tell()

@@ -73,12 +73,25 @@ def study(job: Job[SpectrumConfig]) -> Findings:
         "mean_reference_hz": reference.mean_hz(expected, config.bin_hz),
         "rms_reference_uv": np.sqrt(expected.sum(axis=1)),
     }
+    _refuse_gaps(job, names, out["channel"], rows)
     spectra = expected if config.tracks else _spectra(config, trace["bins"]) * step**2
     notes = [
         frontend.describe(job.recording, band_hz, montage, rate_hz),
         f"The core got {config.sample_bits}-bit samples of {step:.4g} {signals.unit} a step.",
     ]
     return spectrum_report.findings(job, config, names, rows, spectra, signals.unit, notes)
+
+
+def _refuse_gaps(job: Job[SpectrumConfig], names: list[str], signal: Integers, rows: dict[str, Any]) -> None:
+    """Blank the results whose blocks lack samples in the recording."""
+    spoiled = np.zeros(len(signal), bool)
+    for index, name in enumerate(names):
+        columns = [int(number) - 1 for number in name.split("-")]
+        spoiled |= (signal == index) & job.spoiled(columns, rows["t_start_s"], rows["t_end_s"])
+    rows["valid"] = np.where(spoiled, 0, rows["valid"])
+    rows["reason"] = np.where(spoiled, Reason.MISSING_SAMPLES.label, rows["reason"])
+    for name in [name for name in rows if name.endswith(("_hz", "_uv"))]:
+        rows[name] = np.where(spoiled, np.nan, rows[name])
 
 
 def _names(job: Job[SpectrumConfig], montage: str) -> list[str]:
