@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=float,
         metavar="S",
-        help="of each test (noise 10, distortion 2, frequency 10, step 3)",
+        help="of each test (10, and 3 for step)",
     )
     add("--internal-short", action="store_true", help="measure noise with the converters' own short")
     add_device(parser)

@@ -43,7 +43,7 @@ def noise(values: Values, rate_hz: float) -> Values:
 
 @dataclass(frozen=True)
 class Distortion:
-    """`thd_db` is the power of `HARMONICS` against the tone's. `floor_db` is what noise alone would give."""
+    """`thd_db` is `HARMONICS` against the tone, less the noise's `floor_db`, and never below that."""
 
     frequency_hz: float
     amplitude_uv: float
@@ -56,28 +56,29 @@ def distortion(values: Values, rate_hz: float) -> list[Distortion]:
 
 
 def _distortion(values: Values, rate_hz: float) -> Distortion:
-    window = signal.get_window("blackmanharris", len(values))
-    weighted = (values - np.average(values, weights=window)) * window * 2 / window.sum()
-    turns, step_hz = -2j * np.pi * np.arange(len(values)) / rate_hz, rate_hz / len(values)
-
-    def amplitude(frequency_hz: float) -> float:
-        return float(abs(weighted @ np.exp(turns * frequency_hz)))
-
-    amplitudes = np.abs(fft.rfft(weighted))
-    peak_hz = float(amplitudes.argmax()) * step_hz
-    near = peak_hz - step_hz, peak_hz + step_hz
-    found = optimize.minimize_scalar(
-        lambda hz: -amplitude(hz), bounds=near, options={"xatol": step_hz / 1000}
+    """A steep window finds the tone. Without the tone, a gentle one lets least noise into the harmonics."""
+    turns, step_hz = 2j * np.pi * np.arange(len(values)) / rate_hz, rate_hz / len(values)
+    steep, gentle = (signal.get_window(name, len(values)) for name in ("blackmanharris", ("tukey", 0.25)))
+    values = values - np.average(values, weights=steep)
+    weighted = values * steep * 2 / steep.sum()
+    peak_hz = float(np.abs(fft.rfft(weighted)).argmax()) * step_hz
+    tone_hz = (
+        peak_hz
+        + step_hz
+        * optimize.minimize_scalar(
+            lambda bins: -abs(weighted @ np.exp(-turns * (peak_hz + bins * step_hz))), bounds=(-1, 1)
+        ).x
     )
-    tone_hz, tone = float(found.x), -float(found.fun)
-    if abs(tone_hz / TONE_HZ - 1) > 0.1 or tone**2 / 2 <= 0.5 * values.var():
+    tone = weighted @ np.exp(-turns * tone_hz)
+    if abs(tone_hz / TONE_HZ - 1) > 0.1 or abs(tone) ** 2 <= values.var():
         return Distortion(math.nan, math.nan, math.nan, math.nan)
+
+    rest = (values - (tone * np.exp(turns * tone_hz)).real) * gentle * 2 / gentle.sum()
     orders = [order for order in HARMONICS if order * tone_hz < rate_hz / 2]
-    powers = (
-        sum(amplitude(order * tone_hz) ** 2 for order in orders),
-        len(orders) * np.median(amplitudes**2) / math.log(2),
-    )
-    return Distortion(tone_hz, tone, *(10 * math.log10(max(power / tone**2, 1e-30)) for power in powers))
+    harmonics = sum(abs(rest @ np.exp(-turns * order * tone_hz)) ** 2 for order in orders)
+    floor = len(orders) * np.median(np.abs(fft.rfft(rest)) ** 2) / math.log(2)
+    powers = max(harmonics - floor, floor), floor
+    return Distortion(tone_hz, abs(tone), *(10 * math.log10(max(p / abs(tone) ** 2, 1e-30)) for p in powers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +92,10 @@ class Response:
 
 
 def frequency_response(values: Values, rate_hz: float) -> Response:
-    """From a sine of one amplitude that sweeps or steps, at any pace: each instant tells its own frequency."""
+    """From a sine of one amplitude that sweeps or steps, at any pace: each instant tells its frequency."""
     low, high = (_STEPS_PER_OCTAVE * math.log2(hz / TONE_HZ) for hz in (SWEEP_LOW_HZ, SWEEP_HIGH * rate_hz))
-    steps = np.arange(math.ceil(low) + 1, math.floor(high))
+    # The first steps are still disturbed by the sweep's jump back.
+    steps = np.arange(math.ceil(low) + 3, math.floor(high))
     frequencies_hz = TONE_HZ * 2.0 ** (steps / _STEPS_PER_OCTAVE)
     gains_db = np.column_stack([_gains_db(column, rate_hz, frequencies_hz) for column in values.T])
     middle = int(np.flatnonzero(steps == 0)[0])
@@ -106,7 +108,7 @@ def frequency_response(values: Values, rate_hz: float) -> Response:
 
 def _gains_db(values: Values, rate_hz: float, frequencies_hz: Values) -> Values:
     analytic = signal.hilbert(values - np.average(values, weights=np.hanning(len(values))))
-    # Over a few samples a sine's turn and size hold still, and those of noise or of a restarting sweep do not.
+    # Over a few samples a sine's turn and size hold still, and those of noise or of a sweep's jump do not.
     span = max(8, round(rate_hz / 128))
     turns = (analytic[1:] * analytic[:-1].conj())[: (len(values) - 1) // span * span].reshape(-1, span)
     mean = turns.mean(axis=1)

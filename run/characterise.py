@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-TESTS = {"noise": 10.0, "distortion": 2.0, "frequency": 10.0, "step": 3.0}
+TESTS = {"noise": 10.0, "distortion": 10.0, "frequency": 10.0, "step": 3.0}
 """Each test, and how many seconds it records."""
 DURATIONS_S = 0.25, 60.0
 SETTLE_S = 0.1
@@ -40,8 +40,10 @@ SAFETY = "No person may be connected during these tests."
 
 @dataclass(frozen=True)
 class Characteristics:
-    """`rows` is results.csv by column, with a row per channel. `missing` names, by test, the channels that did
-    not show its signal. `lines` are printed."""
+    """`rows` is results.csv by column, with a row per channel, and `lines` are printed.
+
+    `missing` names, by test, the channels that did not show its signal.
+    """
 
     rows: dict[str, Any]
     lines: list[str] = field(default_factory=list)
@@ -104,7 +106,7 @@ def characterise(
             results.write_json(
                 folder / "summary.json", summary | {"gain": layout.gain, "channels": found.rows}
             )
-            sections = [*found.plots, *_tables(found.rows)]
+            sections: list[Plot | Table] = [*found.plots, *_tables(found.rows)]
             title = f"Characteristics of {device}"
             write_report(
                 folder / "report.html", title, found.lines, notes, sections, simulated=board.simulated
@@ -120,12 +122,12 @@ def characterise(
 
 def _origin(device: Device) -> str:
     if not isinstance(board := device.transport, VirtualBoard):
-        return f"Measured on a real board at gain {device.layout.gain}. The generator's own noise and distortion count."
+        return f"Measured at gain {device.layout.gain}. The generator's own noise and distortion count."
     bent = "none" if board.analogue.distortion_db is None else f"{board.analogue.distortion_db:g} dB"
     return (
-        "The samples came from the emitted Verilog, with models of the converters and of a generator. The figures "
-        f"describe those models, not a chip: white noise of {board.analogue.noise_uv:g} uV up to half the rate, "
-        f"distortion {bent}, and a third-order sinc filter."
+        "The samples came from the emitted Verilog, with models of the converters and of a generator. The "
+        f"figures describe those models, not a chip: white noise of {board.analogue.noise_uv:g} uV up to "
+        f"half the rate, distortion {bent}, and a third-order sinc filter."
     )
 
 
@@ -136,8 +138,8 @@ def _instruction(name: str, seconds: float, rate_hz: float, shorted: bool) -> st
     return {
         "noise": "join every input, the reference and the ground lead.",
         "distortion": f"connect a sine at {bench.TONE_HZ:g} Hz {between}",
-        "frequency": f"connect a sine that sweeps from {bench.SWEEP_LOW_HZ:g} to {bench.SWEEP_HIGH * rate_hz:.0f} Hz "
-        f"every {seconds:g} s, logarithmically, {between}",
+        "frequency": f"connect a sine that sweeps from {bench.SWEEP_LOW_HZ:g} to "
+        f"{bench.SWEEP_HIGH * rate_hz:.0f} Hz every {seconds:g} s, logarithmically, {between}",
         "step": f"connect a square wave at {bench.SQUARE_HZ:g} Hz {between}",
     }[name]
 

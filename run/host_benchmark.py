@@ -91,7 +91,7 @@ def _replay(
 
 
 def delay(cores: Sequence[str]) -> Rows:
-    """From a conversion to the caller's block of 4 samples, in ms: 128 channels at 2 kHz, 48 MHz, 12 Mbaud."""
+    """From conversion to the caller's block of 4 samples, in ms: 128 channels at 2 kHz, 48 MHz, 12 Mbaud."""
     config = load("recorder", {"power_up_s": 0, "reference_s": 0}).config()
     device_s, host_s = _device_delays(config), _host_delays(config)
     parts = {

@@ -97,8 +97,8 @@ class _Tester:
         told, config = self._device.identity, self._device.config
         other = f", and this is myogate {version('myogate')}" * (told.version != version("myogate"))
         return True, (
-            f"{told.design} {told.version}{other}, {told.channels} channels at {float(told.rate_hz):.10g} Hz, "
-            f"clock {config.clock_hz / 1e6:.7g} MHz, on {self._device.transport.name}"
+            f"{told.design} {told.version}{other}, {told.channels} channels at "
+            f"{float(told.rate_hz):.10g} Hz, clock {config.clock_hz / 1e6:.7g} MHz"
         )
 
     def converters(self) -> tuple[bool | None, str]:
@@ -110,7 +110,7 @@ class _Tester:
             if np.ptp(codes) == 0 and abs(codes[0, 0]) >= 2 ** (ltc2308.RESULT_BITS - 1) - 1:
                 return (
                     False,
-                    "every result is at the end of the range: check the wires adc_sdo, adc_sck and adc_convst",
+                    "every result is at a rail: check the wires adc_sdo, adc_sck and adc_convst",
                 )
             return True, f"{len(codes):,} frames arrived. This converter has no test signal"
 
@@ -185,7 +185,7 @@ class _Tester:
             f"{damaged} packets reached the host damaged: check {outward} and the ground, or {slower}"
             * bool(damaged),
             f"{repeats} commands had no reply: check the cable" * bool(repeats and not (rejected or damaged)),
-            f"{self._lost:,} frames were lost although none was damaged: the host or its USB port is too slow, so "
+            f"{self._lost:,} frames were lost, though none was damaged: the host or its port is too slow, so "
             "avoid hubs or send fewer channels" * bool(self._lost and not (rejected or damaged)),
         ]
         if any(problems):
@@ -284,7 +284,8 @@ def judge_test_signal(parts: Sequence[Codes], gain: int) -> tuple[bool, str]:
     worst, chips = max(abs(size - 1) for size in sizes), len(sizes) // CHANNELS
     return (
         True,
-        f"the test signal is within {worst:.1%} on all {len(sizes)} channels of {chips} chip{'s' * (chips > 1)}",
+        f"the test signal is within {worst:.1%} on all {len(sizes)} channels of {chips} chip"
+        + "s" * (chips > 1),
     )
 
 

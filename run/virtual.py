@@ -63,7 +63,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Presented:
-    """A board ready to be built. `labels` and `registers` are for the driver, and `grid` has inputs from 0."""
+    """A board ready to be built. `labels` and `registers` are for the driver. `grid` has inputs from 0."""
 
     config: InstrumentConfig
     source: Source
@@ -145,6 +145,7 @@ def _at_converters(
         if khz not in config.rates_khz:
             return
         own, level = signals(khz), False
+        yield Drive("trigger", 0)
         for first in range(0, len(own), BLOCK_FRAMES):
             part = own.part(first, min(len(own), first + BLOCK_FRAMES))
             high = switch[np.minimum(np.rint(part.times_s * recording.rate_hz).astype(int), len(switch) - 1)]
@@ -155,7 +156,6 @@ def _at_converters(
                     # A frame is taken as the one before it is converted, so the edge falls between the two.
                     level = bool(high[end - 1])
                     yield from (Wait(config.converters.frame_clocks(khz) // 2), Drive("trigger", int(level)))
-        yield from (Wait(config.converters.frame_clocks(khz) * 3 // 2), Drive("trigger", 0))
 
     rate_hz = signals(config.converters.rate_khz).rate_hz
     rate = f"at its own {rate_hz:.10g} Hz"
@@ -217,7 +217,7 @@ def _configure(
     aux: Sequence[int],
     is_example: bool,
 ) -> RecorderConfig:
-    """As many chips as the channels need, at the rate nearest to the recording's, and arrays where they fit."""
+    """As many chips as the channels need, at the nearest rate, and arrays where they fit."""
     part, length = PARTS[_chosen(design, "part")], _chosen(design, "electrodes")
     khz = nearest_rate_khz(recording.rate_hz)
     per_khz = recording.rate_hz / khz if offers(part, recording.rate_hz) else 1000

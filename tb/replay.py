@@ -49,7 +49,7 @@ def payloads(words: NDArray[np.integer], **fields: int) -> list[bytes]:
 
 
 class Replay(Transport):
-    """Answers commands as a store of registers would, and gives one of `pieces` to each read while `send` is on.
+    """Stores registers, and gives one of `pieces` to each read while `send` is on.
 
     Its clock moves only while it has nothing to give.
     """

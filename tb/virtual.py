@@ -16,7 +16,7 @@ from myogate.tb.steps import Drive, Send, Step, Wait
 log = logging.getLogger(__name__)
 
 Source = Callable[[Mapping[str, int]], Iterator[Step]]
-"""Given the values of the `rw` registers, what happens at the converters' pins: `Send`, `Drive` and `Wait`."""
+"""Given the registers' values, what happens at the converters' pins: `Send`, `Drive` and `Wait`."""
 
 _COMMAND_S = 0.0004
 _DRAIN_S = 0.05
@@ -49,6 +49,10 @@ class VirtualBoard(Transport):
     def speed(self) -> float:
         """The device's time over the time that simulating it took."""
         return self._device_s / self._wall_s if self._wall_s else 0.0
+
+    @property
+    def ending(self) -> bool:
+        return self._dry_from is not None
 
     @property
     def ended(self) -> bool:

@@ -105,7 +105,7 @@ class Assembler:
         self._layout = layout = self._layouts[meaning]
         if samples.words.shape[1] != len(layout.channels):
             raise DeviceError(
-                f"the device sends {samples.words.shape[1]} channels, and {len(layout.channels)} were chosen: "
+                f"the device sends {samples.words.shape[1]} channels, not the {len(layout.channels)} chosen: "
                 "choose channels with `configure`, between streams"
             )
         flags = np.array([fields[name] for name in _FLAGS])

@@ -105,6 +105,11 @@ class Block:
     def times_s(self) -> NDArray[np.float64]:
         return self.samples / float(self.layout.rate_hz)
 
+    @property
+    def channels_off(self) -> list[int]:
+        """The columns that have an electrode off."""
+        return np.flatnonzero(self.lead_off.any(axis=1)).tolist()
+
     @cached_property
     def values(self) -> NDArray[np.float64]:
         """Every channel in its own unit."""

@@ -90,5 +90,5 @@ class Connection:
         cause = "sends bytes that are not myogate's packets" if heard else "does not answer"
         raise DeviceError(
             f"{self.transport.name} {cause}: flash an instrument (myogate flash) and see that its heartbeat "
-            "LED blinks, check the link's wires and jumpers, or give --baud if it was built with an unusual one"
+            "LED blinks, check the link's wires and jumpers, or give --baud if its rate is unusual"
         )

@@ -26,6 +26,8 @@ QUIET_S = 0.25
 PATIENCE_S = 5.0
 TAIL_S = 0.05
 """How long the last epoch's estimates may follow its last sample."""
+_TAIL_COMMANDS = 64
+"""Played frames bring no time with them, so replies must show that some has passed in the device."""
 _COMMAND_ROOM = COMMAND_QUEUE_BYTES - 112
 
 
@@ -150,6 +152,8 @@ class Device:
             for first in range(0, len(frames), window):
                 self.transport.write(b"".join(frames[first : first + window]))
                 self.connection.read("play")
+            for _ in range(_TAIL_COMMANDS):
+                self.connection.read("play")
             self._wait(assembler, TAIL_S)
             self.connection.write("send", 0)
             self.connection.write("play", 0)
@@ -200,7 +204,7 @@ class Device:
         try:
             assembler = self._start(size, limit)
             yield from self._follow(assembler)
-            self._wait(assembler, TAIL_S if self.config.sources() else 0)
+            self._await_estimates(assembler)
             yield from assembler.take(last=True)
         except DeviceError:
             yield from assembler.take(last=True) if assembler else ()
@@ -220,7 +224,8 @@ class Device:
             elif now - asked > QUIET_S:
                 asked = now
                 self._diagnose(now - moved)
-            yield from assembler.take()
+            if not transport.ending:  # The last block must wait for the last estimates.
+                yield from assembler.take()
 
     def _receive(self, assembler: Assembler, timeout_s: float) -> None:
         link = self.connection
@@ -234,6 +239,14 @@ class Device:
         finally:
             while link.inbox:
                 assembler.add(link.inbox.popleft())
+
+    def _await_estimates(self, assembler: Assembler) -> None:
+        """In the device's own time, which behind a pseudo-terminal is slower than the host's."""
+        until, moved = assembler.reached + TAIL_S * self.plan.rate_hz, self.transport.now()
+        while assembler.reached < until and not self.transport.ended and self.transport.now() < moved + 1:
+            before = assembler.reached
+            self._receive(assembler, POLL_S)
+            moved = self.transport.now() if assembler.reached > before else moved
 
     def _wait(self, assembler: Assembler, seconds: float) -> None:
         until = self.transport.now() + seconds

@@ -7,7 +7,8 @@ _ADVICE = {
     "ads_dout, ads_clk, ads_cs_n, ads_sclk and ads_reset_n",
     Error.DOUT_HIGH: "DOUT stays high: check that the converters are connected and powered, then the wires "
     "ads_dout and ads_cs_n",
-    Error.WRONG_ID: "it does not identify as an {part}: check the setting part, and the wires ads_din and ads_sclk",
+    Error.WRONG_ID: "it does not identify as an {part}: check the setting part, and the wires "
+    "ads_din and ads_sclk",
     Error.READ_BACK: "its registers do not read back as written: check the wire ads_din, or lower sclk_hz",
     Error.DRDY_LOW: "DRDY stays low: check the wire ads_drdy_n",
     Error.NO_DRDY: "DRDY never falls: check the wires ads_drdy_n, ads_start and ads_clk",

@@ -80,7 +80,7 @@ class Mpsse:
 
 
 def _clock(sck_hz: float) -> bytes:
-    """Commands for the fastest SCK up to `sck_hz`. pyftdi's call takes the nearest, and drops unread bytes."""
+    """The fastest SCK up to `sck_hz`. pyftdi's call takes the nearest, and drops unread bytes."""
     divisor = math.ceil(Ftdi.BUS_CLOCK_HIGH / sck_hz - 1e-9) - 1
     return struct.pack("<BBH", Ftdi.DISABLE_CLK_DIV5, Ftdi.SET_TCK_DIVISOR, divisor)
 

@@ -176,7 +176,7 @@ class Plan:
         rows = tuple(map(self.select, [arrays] if isinstance(arrays, str) else arrays))
         if len(rows) > len(self.rows) or any(len(row) != len(self.rows[0]) for row in rows):
             raise InputError(
-                f"this {self.identity.design} was built for {len(self.rows)} x {len(self.rows[0])} electrodes, and "
+                f"the device was built for {len(self.rows)} x {len(self.rows[0])} electrodes, and "
                 f"the lists have {', '.join(str(len(row)) for row in rows)}: change them, or build it with "
                 "other settings for arrays and electrodes"
             )
@@ -208,9 +208,9 @@ class Plan:
             )
             narrow = ", or 16-bit words" if own.budget(khz, len(self.sent), 16).fits else ""
             raise InputError(
-                f"{len(self.sent)} channels of {bits} bits at {budget.rate_hz:.7g} Hz make {budget.bytes_per_s:,.0f} "
-                f"bytes/s, and {budget.limit} carries {budget.capacity_bytes_per_s:,.0f}: choose at most {most} "
-                f"channels, a lower rate{narrow}"
+                f"{len(self.sent)} channels of {bits} bits at {budget.rate_hz:.7g} Hz make "
+                f"{budget.bytes_per_s:,.0f} bytes/s, and {budget.limit} carries "
+                f"{budget.capacity_bytes_per_s:,.0f}: choose at most {most} channels, a lower rate{narrow}"
             )
 
 

@@ -57,6 +57,11 @@ class Transport(ABC):
         """The device has said what it is."""
 
     @property
+    def ending(self) -> bool:
+        """Whether the last samples are on their way."""
+        return False
+
+    @property
     def ended(self) -> bool:
         """Whether no further sample will come, as at the end of a virtual board's recording."""
         return False

@@ -42,7 +42,7 @@ class History:
         self.layout, self.rate_hz = layout, float(layout.rate_hz)
         self.tally = Tally(self.rate_hz)
         self.end = 0
-        self.lead_off = np.zeros((len(layout.channels), 2), bool)
+        self.channels_off: list[int] = []
         self.estimates: dict[int, deque[Estimate]] = defaultdict(lambda: deque(maxlen=_MOST_ESTIMATES))
         self.records: dict[str, Record] = {}
         self.triggers: deque[int] = deque(maxlen=64)
@@ -58,7 +58,7 @@ class History:
 
     def add(self, block: Block) -> None:
         self.tally.add(block)
-        self.lead_off = block.lead_off
+        self.channels_off = block.channels_off
         self.triggers += block.triggers
         self.records |= {record.name: record for record in block.records}
         for estimate in block.estimates:

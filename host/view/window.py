@@ -64,8 +64,9 @@ class Window(QtWidgets.QMainWindow):
             right.addWidget(box)
         whole.addLayout(left, 5)
         whole.addLayout(right, 2)
-        self.setCentralWidget(QtWidgets.QWidget())
-        self.centralWidget().setLayout(whole)
+        centre = QtWidgets.QWidget()
+        centre.setLayout(whole)
+        self.setCentralWidget(centre)
         for panel, wanted in (
             (self.traces, self._layout.emg),
             (self.map, self._layout.emg),
@@ -107,8 +108,7 @@ class Window(QtWidgets.QMainWindow):
         with self.acquisition.lock:
             history = self.acquisition.history
             self._examine()
-            faults = dict.fromkeys(history.lead_off.any(axis=1).nonzero()[0].tolist(), ("off",))
-            faults = self._faults | faults
+            faults = {**self._faults, **dict.fromkeys(history.channels_off, ("off",))}
             self.traces.draw(history, SPACINGS_UV[self.spacing.currentIndex()], self.raw.isChecked())
             self.auxiliary.draw(history)
             self.map.draw(history, list(faults), self._placement)

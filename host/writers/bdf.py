@@ -37,7 +37,7 @@ class BdfWriter:
         self._length, self._seconds = bdf_header.record_shape(rate_hz)
         self.rate_hz = self._length / Fraction(self._seconds)
         self.samples = self.records = self.notes_left_out = 0
-        self._note_bytes = 3 * math.ceil(max(_LEAST_NOTE_BYTES, NOTE_BYTES_PER_S * self._seconds) / 3)
+        self._note_bytes = 3 * math.ceil(max(_LEAST_NOTE_BYTES, NOTE_BYTES_PER_S * float(self._seconds)) / 3)
         self._notes: deque[bytes] = deque()
         self._codes = np.zeros((len(signals), self._length), "<i4")
         self._record = np.zeros(3 * self._codes.size + self._note_bytes, np.uint8)
@@ -101,18 +101,18 @@ class BdfWriter:
     def _pad(self) -> None:
         if self.notes_left_out:
             self._notes.append(f"+0\x14{self.notes_left_out} annotations left out\x14\0".encode())
-        # The padding's own annotation comes first, and its length depends on the records that all need.
+        # The padding's own annotation needs room too, and tells how many records there are.
         records = 1
         while True:
             length = records * self._length - self._filled
             mark = f"+{self._time(self.samples)}\x15{self._time(length)}\x14{MISSING} padding\x14\0".encode()
-            notes = deque([mark, *self._notes])
+            notes = deque([*self._notes, mark])
             for record in range(records):
                 self._take_notes(notes, self.records + record)
             if not notes:
                 break
             records += 1
-        self._notes.appendleft(mark)
+        self._notes.append(mark)
         for _ in range(records):
             self._codes[:, self._filled :] = 0
             self._flush()

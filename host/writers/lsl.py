@@ -1,7 +1,7 @@
 """A stream of blocks as LSL outlets: signals, estimates and markers."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -101,7 +101,7 @@ def _describe(
     kind: str,
     rate_hz: float,
     number_format: str,
-    channels: list[dict[str, object]],
+    channels: Sequence[Mapping[str, object]],
 ) -> etree._Element:
     info = etree.Element("info")
     facts = {"name": name, "type": kind, "channel_count": len(channels), "channel_format": number_format}

@@ -48,7 +48,7 @@ class Tally:
         self.triggers += len(block.triggers)
         self.saturated += int(block.saturated.sum())
         self.bad_status += len(block) - int(block.ok.sum())
-        self.lead_off.update(block.layout.channels[n].label for n in block.lead_off.any(axis=1).nonzero()[0])
+        self.lead_off.update(block.layout.channels[n].label for n in block.channels_off)
         for estimate in block.estimates:
             if estimate.cv_m_s is None:
                 self.refusals[estimate.array][estimate.reason] += 1
@@ -61,7 +61,7 @@ class Tally:
         troubles = {
             "samples in which some channel was at the end of its range": self.saturated,
             "samples with a wrong status word, which may be false": self.bad_status,
-            "restarts of the converters, after each of which the true time is later than the file's": self.restarts,
+            "restarts of the converters, each of which took an unknown time": self.restarts,
         }
         lines += [f"Warning: {count:,} {what}" for what, count in troubles.items() if count]
         lines += [f"Warning: electrodes were off on {', '.join(sorted(self.lead_off))}"] * bool(self.lead_off)
