@@ -18,7 +18,7 @@ Values = NDArray[np.float64]
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """`thresholds_v` is NaN where none was found. The two constants are None if the curve does not show them."""
+    """`thresholds_v` is NaN where none was found. The constants are None unless the curve shows them."""
 
     widths_s: Values
     thresholds_v: Values

@@ -17,7 +17,6 @@ from myogate.spec.bandpass import SAMPLE_BITS
 from myogate.spec.instrument import PLAYED
 from myogate.spec.interface import Transfers
 from myogate.spec.interlock import CHANNEL_NAMES
-from myogate.spec.packer import WIDE_BITS
 
 _WRITE_CLOCKS = 4
 """Enough for the stimulator to act on a write before the next comes."""
@@ -61,7 +60,7 @@ class EvokedModel(InstrumentModel):
         self._spectrum = self.adopt(SpectrumModel(config.spectrum))
         self._stimulator = self.adopt(StimulatorModel(config.stimulator), evoked.STIMULATOR_PREFIX)
         self._test = self.adopt(_Test(config, self._stimulator), evoked.TEST_PREFIX)
-        self._packer = PackerModel(config.channels, config.channels, (), config.first_frame)
+        self._packer = PackerModel(config.channels, config.channels, config.aux_channels, config.first_frame)
         self._interrupted, self._saw_hold, self._saw_pulse, self._stimuli = True, False, False, 0
         self._pins: dict[str, int] = {}
         self._metered = {name: [0, 0] for name in CHANNEL_NAMES}
@@ -73,6 +72,10 @@ class EvokedModel(InstrumentModel):
         self._interrupted |= bool((name == "play" and value != playing) or (playing and restarting))
         super().write(name, value)
         self._pass(_WRITE_CLOCKS)
+        if name == "select_channel":
+            self._packer.select(value)
+        elif name == "word_bits":
+            self._packer.restart()
 
     def feed(self, stream: str, transfers: Transfers) -> Mapping[str, Transfers]:
         return {**super().feed(stream, transfers), **self.elapse(0)}
@@ -101,9 +104,11 @@ class EvokedModel(InstrumentModel):
         off_p, off_n = (transfers.get(name, 0 * codes).reshape(codes.shape) for name in ("off_p", "off_n"))
         restarted = self._interrupted or bool(not played and transfers["restarted"][0])
         self._interrupted = False
+        if restarted:
+            self._packer.restart()
         holds, stimuli, levels = self._run_frames(codes[:, evoked.ACCELEROMETER_CHANNEL])
 
-        words, fields = self._packer.pack(codes, off_p, off_n, {"word_bits": WIDE_BITS, "shift": 0})
+        words, fields = self._packer.pack(codes, off_p, off_n, self.registers)
         steady = {"gain": self.registers["gain"], "input_select": self.registers["input_select"] % 4}
         steady |= {"rate_khz": config.converters.rate_khz, "ok": 1, "played": played, "restarted": 0}
         fields |= {name: np.full(len(codes), value, np.int64) for name, value in steady.items()}
@@ -116,12 +121,15 @@ class EvokedModel(InstrumentModel):
         marks = {"hold": first * holds.repeat(emg.shape[1]), "stimulus": first * stimuli.repeat(emg.shape[1])}
         found = dict(self._blanker.feed("marked", {"sample": emg.ravel(), "first": first, **marks}))
         restart = restarted * (np.arange(emg.size) < config.emg_channels)
-        found |= self._spectrum.feed("samples", {**found["blanked"], "restart": 1 * restart})
+        coarse = found["blanked"]["sample"] >> SAMPLE_BITS - evoked.SPECTRUM_BITS
+        found |= self._spectrum.feed(
+            "samples", {**found["blanked"], "sample": coarse, "restart": 1 * restart}
+        )
         stamps = {"frame": fields["frame"][stimuli == 1], "number": numbers}
         return found | {"frames": fields, "samples": {"word": words.ravel()}, evoked.STIMULUS.name: stamps}
 
     def _run_frames(self, accelerometer: Counts) -> Counts:
-        """For each frame: whether a hold came since the last, whether a pulse began, and whether one is on."""
+        """For each frame: whether a hold came since the last, a pulse began, and one is on."""
         converters, marks = self._config.converters, []
         for sample in (accelerometer >> SAMPLE_BITS - evoked.ACCELEROMETER_BITS).tolist():
             marks.append((self._saw_hold, self._saw_pulse, self._pulsing))

@@ -15,6 +15,7 @@ from myogate.spec.config import Config, setting
 from myogate.spec.errors import InputError
 from myogate.spec.instrument import InstrumentConfig, adopted, borrowed
 from myogate.spec.interface import Interface
+from myogate.spec.link_budget import Budget
 from myogate.spec.packets import Source, samples_bytes, wire_bytes
 from myogate.spec.spectrum import SPECTRUM, SpectrumConfig
 from myogate.spec.stimulator import StimulatorConfig
@@ -23,16 +24,15 @@ from myogate.spec.strength_duration import StrengthDurationConfig
 C = TypeVar("C", bound=Config)
 
 ACCELEROMETER_CHANNEL = CHANNELS - 1
-ACCELEROMETER_BITS = 16
-"""The test gets this many of the top bits of the last channel."""
+ACCELEROMETER_BITS, SPECTRUM_BITS = 12, 20
+"""The top bits of a sample that the test and the spectrum get. With more, the whole outgrows an HX8K."""
+NARROW_SHIFT = 4
+"""At the default gain, a 16-bit word then holds an M-wave of 25 mV."""
 QUEUE_DEPTH = 2 * CHANNELS
 
 STIMULATOR_PREFIX, TEST_PREFIX = "stim_", "test_"
-STIMULUS = dataclasses.replace(
-    packer.TRIGGER,
-    name="stimulus",
-    doc="A pulse began. The packet's frame is the first converted afterwards.",
-)
+STIMULUS = dataclasses.replace(packer.TRIGGER, doc="A pulse began. The packet's frame is the next converted.")
+"""It keeps the name `trigger`, so that a host marks stimuli as it marks any event."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,9 +50,12 @@ class EvokedConfig(InstrumentConfig):
     round_trip_ns: float = borrowed(AdsChainConfig, "round_trip_ns")
     power_up_s: float = borrowed(AdsChainConfig, "power_up_s")
     reference_s: float = borrowed(AdsChainConfig, "reference_s")
-    emg_channels: int = setting(2, "Channels that get M-waves and spectra.", low=1, high=CHANNELS - 1)
+    emg_channels: int = setting(
+        2, "The first channels, whose M-waves are measured.", low=1, high=CHANNELS - 1
+    )
+    spectrum_channels: int = setting(1, "The first of those, which get spectra.", low=1, high=CHANNELS - 1)
 
-    tick_us: int = borrowed(StimulatorConfig, "tick_us")
+    tick_us: int = borrowed(StrengthDurationConfig, "tick_us")
     output: str = borrowed(StimulatorConfig, "output")
     pwm_hz: float = borrowed(StimulatorConfig, "pwm_hz")
     amplitude_bits: int = borrowed(StimulatorConfig, "amplitude_bits")
@@ -135,7 +138,12 @@ class EvokedConfig(InstrumentConfig):
 
     @cached_property
     def spectrum(self) -> SpectrumConfig:
-        return self._part(SpectrumConfig, channels=self.emg_channels, sample_rate_hz=float(self.rate_hz()))
+        return self._part(
+            SpectrumConfig,
+            channels=self.spectrum_channels,
+            sample_bits=SPECTRUM_BITS,
+            sample_rate_hz=float(self.rate_hz()),
+        )
 
     @property
     def design(self) -> str:
@@ -153,18 +161,50 @@ class EvokedConfig(InstrumentConfig):
     def played_channels(self) -> int:
         return CHANNELS
 
-    def rate_hz(self) -> Fraction:
-        return self.converters.exact_rate_hz()
+    @property
+    def aux_channels(self) -> tuple[int, ...]:
+        return (ACCELEROMETER_CHANNEL,)
 
     @property
-    def bytes_per_s(self) -> float:
-        """Samples, and M-waves of both channels' trains at their period after reset."""
-        per_stimulus = self.emg_channels * wire_bytes(Source(9, M_WAVE).payload_bytes) + wire_bytes(1)
-        return float(self.rate_hz()) * wire_bytes(samples_bytes(CHANNELS, packer.WIDE_BITS)) + (
-            2 * per_stimulus / self.period_s
+    def aux_labels(self) -> tuple[str, ...]:
+        return ("Accelerometer",)
+
+    @property
+    def units(self) -> list[str]:
+        return ["uV"] * ACCELEROMETER_CHANNEL + ["V"]
+
+    def rate_hz(self, rate_khz: int | None = None) -> Fraction:
+        """The exact rate, which is fixed at generation."""
+        return self.converters.exact_rate_hz()
+
+    def scales(self, gain: int, narrow: bool = False, shift: int = 0) -> list[float]:
+        """For each channel, what 1 is worth in its `units`, in frames that carry these three fields."""
+        microvolts = self.converters.microvolts_per_count(gain)
+        volts = microvolts * self.front_end_gain / 1e6 * 2 ** (packer.AUX_SHIFT * narrow)
+        return [microvolts * 2 ** (shift * narrow)] * ACCELEROMETER_CHANNEL + [volts]
+
+    @property
+    def burst_bytes(self) -> int:
+        """A record of every kind for every EMG channel."""
+        return self.emg_channels * sum(wire_bytes(source.payload_bytes) for source in self.sources())
+
+    def budget(
+        self, rate_khz: int | None = None, sent: int = CHANNELS, word_bits: int = packer.WIDE_BITS
+    ) -> Budget:
+        """The link's budget, with a train on each channel at the period after reset."""
+        return Budget(
+            rate_hz=float(self.rate_hz()),
+            frame_bytes=wire_bytes(samples_bytes(sent, word_bits)),
+            burst_bytes=self.burst_bytes,
+            other_bytes_per_s=2 * self.burst_bytes / self.period_s,
+            fifo_bytes=self.fifo_bytes,
+            capacity_bytes_per_s=self.link_bytes_per_s,
+            limit=f"the UART at {self.uart_baud:,} baud" if self.link == "uart" else "the SPI link",
         )
 
     def check(self) -> None:
+        if self.spectrum_channels > self.emg_channels:
+            raise InputError(f"spectrum_channels is over emg_channels: set that to {self.spectrum_channels}")
         limits, needed = self.stimulator.limits, self.test.limits
         if needed.max_width_clocks > limits.max_width_clocks or needed.max_duty > limits.max_duty:
             raise InputError(
@@ -179,26 +219,18 @@ class EvokedConfig(InstrumentConfig):
             )
         _ = self.blanker, self.spectrum
         self.check_link()
-        if self.bytes_per_s > self.link_bytes_per_s:
+        if not (budget := self.budget()).fits:
             raise InputError(
-                f"samples and M-waves make {self.bytes_per_s:,.0f} bytes/s, and the link carries "
-                f"{self.link_bytes_per_s:,.0f}: raise baud, set link=spi, or lower sample_rate_hz"
+                f"samples and records make {budget.bytes_per_s:,.0f} bytes/s, and {budget.limit} carries "
+                f"{budget.capacity_bytes_per_s:,.0f}: raise baud, set link=spi, or lower sample_rate_hz"
             )
-        frame_clocks, needed_clocks = (
-            self.converters.frame_clocks(self.converters.rate_khz),
-            self.busiest_frame_clocks,
-        )
-        if frame_clocks < needed_clocks:
+        have = self.converters.frame_clocks(self.converters.rate_khz)
+        need = packer.packer_clocks(CHANNELS) + self.longest_packet_clocks + 2 * self.burst_bytes
+        if have < need:
             raise InputError(
-                f"a frame may take {needed_clocks:,} clocks, and lasts {frame_clocks:,}: raise clock_hz to "
-                f"{math.ceil(self.clock_hz * needed_clocks / frame_clocks / 4e6) * 4:g}e6, or lower sample_rate_hz"
+                f"packing a frame may take {need:,} clocks, and a frame lasts {have:,}: set "
+                f"clock_hz={math.ceil(self.clock_hz * need / have / 4e6) * 4}e6, or lower sample_rate_hz"
             )
-
-    @property
-    def busiest_frame_clocks(self) -> int:
-        """Packing, with the longest packet and every record in the way."""
-        records = sum(wire_bytes(source.payload_bytes) for source in self.sources()) * self.emg_channels
-        return packer.packer_clocks(CHANNELS) + self.longest_packet_clocks + 2 * records
 
     def warnings(self) -> tuple[str, ...]:
         found = [
@@ -245,6 +277,7 @@ class EvokedConfig(InstrumentConfig):
             pins=(*converters.pins, *stimulator.pins),
             registers=(
                 *adopted(converters, 0x00, leave=("rate_khz",)),
+                *packer.packer_registers(0x10, packer.WIDE_BITS, NARROW_SHIFT),
                 *adopted(blanker, 0x20),
                 *adopted(spectrum, 0x30, leave=("send_bins",)),
                 *adopted(stimulator, 0x40, STIMULATOR_PREFIX),

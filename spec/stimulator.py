@@ -11,7 +11,7 @@ from myogate.spec.interface import Field, Interface, Register
 from myogate.spec.interlock import CHANNEL_NAMES, INTERLOCK_REGISTERS, Limits, OutputConfig
 
 LONGEST_PERIOD_S = 32
-HOLD_BITS = 16
+LONGEST_HOLD_S = 0.06
 COUNT_BITS = 16
 LEAST_PWM_STEPS = 10
 BENCH_PWM_STEPS = 256
@@ -34,12 +34,18 @@ class StimulatorConfig(OutputConfig):
     pwm_hz: float = setting(100e3, "The rate of the PWM.", low=1e3, high=10e6)
     period_s: float = setting(0.04, "The periods after reset.", low=1e-6, high=LONGEST_PERIOD_S)
     width_s: float = setting(0.0003, "The widths after reset.", low=1e-6, high=1)
-    hold_before_s: float = setting(0.001, "The holds before a pulse, after reset.", low=0, high=0.06)
-    hold_after_s: float = setting(0.001, "The holds after a pulse, after reset.", low=0, high=0.06)
+    hold_before_s: float = setting(
+        0.001, "The holds before a pulse, after reset.", low=0, high=LONGEST_HOLD_S
+    )
+    hold_after_s: float = setting(0.001, "The holds after a pulse, after reset.", low=0, high=LONGEST_HOLD_S)
 
     @property
     def max_width_ticks(self) -> int:
         return math.floor(exact(self.max_width_s) / self.tick_s)
+
+    @property
+    def hold_bits(self) -> int:
+        return self.ticks(LONGEST_HOLD_S).bit_length()
 
     @property
     def pwm_clocks(self) -> int:
@@ -65,8 +71,8 @@ class StimulatorConfig(OutputConfig):
             Field("period", long, "From one stimulus to the next.", unit=unit),
             # As wide as the period, so that a width over the limit is refused and does not wrap.
             Field("width", long, "The pulse.", unit=unit),
-            Field("hold_before", HOLD_BITS, "Hold before the pulse. 0 counts as 1.", unit=unit),
-            Field("hold_after", HOLD_BITS, "Hold after the pulse. 0 counts as 1.", unit=unit),
+            Field("hold_before", self.hold_bits, "Hold before the pulse. 0 counts as 1.", unit=unit),
+            Field("hold_after", self.hold_bits, "Hold after the pulse. 0 counts as 1.", unit=unit),
             Field("delay", long, "From `start` to the first stimulus.", unit=unit),
             Field("count", COUNT_BITS, "Stimuli in a train. 0: until `stop`."),
         )
@@ -121,7 +127,7 @@ class StimulatorConfig(OutputConfig):
             return super().warnings()
         return (
             *super().warnings(),
-            f"the PWM has {self.pwm_clocks} steps for {1 << self.amplitude_bits} codes, which are rounded down",
+            f"the PWM has {self.pwm_clocks} steps for {1 << self.amplitude_bits} codes, and rounds down",
         )
 
     def bench_settings(self) -> dict[str, Any]:

@@ -143,7 +143,8 @@ class StrengthDurationConfig(OutputConfig):
         if not 1 <= self.code(self.step_v) <= self.ceiling_code <= self.max_code:
             raise InputError(
                 f"volts_per_code ({self.volts_per_code:g}), step_v ({self.step_v:g}), ceiling_v "
-                f"({spell(self.ceiling_v)}) and max_amplitude_v ({self.max_amplitude_v:g}) must not fall in that order"
+                f"({spell(self.ceiling_v)}) and max_amplitude_v ({self.max_amplitude_v:g}) must not "
+                "fall in that order"
             )
         if (longest_us := 1e6 / self.sample_rate_hz / LEAST_TICKS_PER_SAMPLE) < self.tick_us:
             remedy = (
@@ -165,8 +166,8 @@ class StrengthDurationConfig(OutputConfig):
             )
         if self.clock_hz < self.slowest_clock_hz:
             raise InputError(
-                f"sorting the noise within half of period_s needs a clock of {self.slowest_clock_hz:,} Hz, and "
-                f"clock_hz is {self.clock_hz:,.0f}: raise it"
+                f"sorting the noise within half of period_s needs a clock of {self.slowest_clock_hz:,} Hz, "
+                f"and clock_hz is {self.clock_hz:,.0f}: raise it"
             )
 
     def _check_widths(self) -> None:

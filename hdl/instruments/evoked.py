@@ -14,7 +14,6 @@ from myogate.hdl.stim.stimulator import Stimulator
 from myogate.hdl.stim.threshold_search import ThresholdSearch
 from myogate.spec import evoked
 from myogate.spec.bandpass import SAMPLE_BITS
-from myogate.spec.packer import WIDE_BITS
 
 _SAMPLE = data.StructLayout({"sample": SAMPLE_BITS, "first": 1, "last": 1, "fresh": 1})
 
@@ -55,10 +54,9 @@ class Evoked(Instrument):
             blanker.stimulus.eq(pulse),
             blanked.ready.eq(spectrum.samples.ready),
             spectrum.samples.valid.eq(blanked.valid),
-            *(
-                spectrum.samples.payload[name].eq(blanked.payload[name])
-                for name in ("sample", "first", "stimulus")
-            ),
+            spectrum.samples.payload.sample.eq(blanked.payload.sample[-evoked.SPECTRUM_BITS :]),
+            spectrum.samples.payload.first.eq(blanked.payload.first),
+            spectrum.samples.payload.stimulus.eq(blanked.payload.stimulus),
             spectrum.samples.payload.restart.eq(fresh),
             spectrum.bins.ready.eq(1),
             test.accelerometer.valid.eq(frames.valid & sample.last),
@@ -80,7 +78,7 @@ class Evoked(Instrument):
         converters = AdsChain(config.converters)
         self.adopt(m, "converters", converters)
         m.submodules.source = source = FrameSource(converters.interface.stream("samples"))
-        m.submodules.packer = packer = Packer(config.channels, config.channels, ())
+        m.submodules.packer = packer = Packer(config.channels, config.channels, config.aux_channels)
         m.submodules.queue = queue = Queue(_SAMPLE, evoked.QUEUE_DEPTH)
         wiring.connect(m, converters.samples, source.converted)
         wiring.connect(m, self.played, source.played)
@@ -101,7 +99,11 @@ class Evoked(Instrument):
             source.gain.eq(regs.gain),
             source.input_select.eq(regs.input_select),
             source.rate_khz.eq(config.converters.rate_khz),
-            packer.word_bits.eq(WIDE_BITS),
+            packer.word_bits.eq(regs.word_bits),
+            packer.wrote_word_bits.eq(wrote.word_bits),
+            packer.shift.eq(regs.shift),
+            packer.select_channel.eq(regs.select_channel),
+            packer.wrote_select_channel.eq(wrote.select_channel),
             packer.frame.eq(self.frame),
             packer.shown.ready.eq(~draining),
             self.frame_done.eq(packer.done),

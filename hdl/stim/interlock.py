@@ -1,6 +1,6 @@
 """The interlock: the only logic that drives a stimulator's pins."""
 
-from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -54,7 +54,7 @@ class Interlock(wiring.Component):
         starved = _overrun(m, "watchdog", self.armed & ~self.keepalive, limits.watchdog_clocks)
         too_high, too_wide, too_soon = [], [], []
         for name, channel in zip(CHANNEL_NAMES, channels, strict=False):
-            too_high.append(channel.demand > limits.max_code)
+            too_high.append(exceeds(channel.demand, limits.max_code))
             longest = _overrun(m, f"width_{name}", channel.pulse, limits.max_width_clocks)
             too_wide.append(channel.request & channel.pulse & longest)
             too_soon.append(channel.request & ~channel.pulse & ~channel.rested)
@@ -127,6 +127,14 @@ class Interlock(wiring.Component):
             kind, amplitude = ("pwm", channel.pwm) if self._limits.pwm_clocks else ("dac", channel.level)
             m.d.comb += getattr(core, f"stim_pulse_{name}").eq(channel.pulse)
             m.d.comb += getattr(core, f"stim_{kind}_{name}").eq(amplitude)
+
+
+def exceeds(value: Value, limit: int) -> Value:
+    """`value > limit` as gates, which take a third of the cells of the carry chain that `>` becomes."""
+    greater: Value = Const(0)
+    for place, bit in enumerate(value):
+        greater = bit & greater if limit >> place & 1 else bit | greater
+    return greater
 
 
 def _overrun(m: Module, name: str, counting: Value, clocks: int) -> Value:

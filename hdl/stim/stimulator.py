@@ -7,7 +7,7 @@ from myogate.hdl.core import Core, layout
 from myogate.hdl.stim.interlock import DEMAND_BITS, Interlock
 from myogate.hdl.stim.timer import StimulusTimer, TrainTimer, ticks
 from myogate.spec.interlock import CHANNEL_NAMES
-from myogate.spec.stimulator import HOLD_BITS, StimulatorConfig
+from myogate.spec.stimulator import StimulatorConfig
 
 
 class Stimulator(Core):
@@ -37,7 +37,7 @@ class Stimulator(Core):
         refusals = []
         for index, (name, channel) in enumerate(zip(CHANNEL_NAMES, interlock.channel, strict=False)):
             m.submodules[f"train_{name}"] = train = TrainTimer(layout(config.program), config.max_width_ticks)
-            m.submodules[f"stimulus_{name}"] = stimulus = StimulusTimer(len(remote.width), HOLD_BITS)
+            m.submodules[f"stimulus_{name}"] = stimulus = StimulusTimer(len(remote.width), config.hold_bits)
             own = {field.name: getattr(self.regs, f"{field.name}_{name}") for field in config.program}
             m.d.comb += [train.program[field].eq(value) for field, value in own.items()]
             m.d.comb += [

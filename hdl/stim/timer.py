@@ -4,6 +4,8 @@ from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
+from myogate.hdl.stim.interlock import exceeds
+
 
 def ticks(m: Module, clocks: int) -> Value:
     """1 in the last of every `clocks` clocks from reset."""
@@ -70,7 +72,7 @@ class TrainTimer(wiring.Component):
         counting = self.tick & (~first | self.rested & ~self.busy)
         due = (wait[1:] == 0) & ~(first & wait[0])
         firing = self.running & ~stopping & counting & due
-        illegal = (program.width == 0) | (program.width > self._max_width)
+        illegal = (program.width == 0) | exceeds(program.width, self._max_width)
         m.d.comb += self.begin.eq(firing & ~self.busy)
         m.d.sync += self.refuse.eq(firing & (self.busy | illegal))
 

@@ -105,7 +105,7 @@ def study(job: Job[BlankerConfig]) -> Findings:
         f"Done in software, ahead of the core: rounding to 24-bit counts of {config.uv_per_count:g} {unit}"
         + f", after resampling to {signals.rate_hz:g} Hz" * (signals.rate_hz != job.recording.rate_hz)
         + f". The stimuli are {way}.",
-        f"The pin hold rose {1000 * LEAD_S:g} ms before each, and the core held for {1000 * config.hold_s:g} ms after.",
+        f"The hold runs from {1000 * LEAD_S:g} ms before each to {1000 * config.hold_s:g} ms after.",
         f"Latency is the time to {config.onset_uv:.3g} {unit} from the held value.",
         "The spectra are software. M-waves follow the stimuli too, so their own harmonics stay.",
     ]

@@ -33,8 +33,8 @@ def plots(
     found = [
         Plot(
             "Sweeps",
-            f"Channel {rows['channel'][0]} around up to {SWEEPS} stimuli, early ones dark, less the held value. "
-            f"Left: the input. Right: from {origin}, with the window shaded.",
+            f"Channel {rows['channel'][0]} around up to {SWEEPS} stimuli, early ones dark, less the "
+            f"held value. Left: the input. Right: from {origin}, with the window shaded.",
             partial(_draw_sweeps, config=config, given=given, blanked=blanked, stimuli=stimuli),
         ),
         Plot(

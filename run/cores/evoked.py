@@ -67,7 +67,7 @@ def arming(config: EvokedConfig) -> list[Step]:
 
 
 def train(config: EvokedConfig, codes: Counts, stimuli: Counts) -> Iterator[Step]:
-    """One pulse before each frame of `stimuli`. The converter waits meanwhile, so every engine marks the same."""
+    """One pulse before each frame of `stimuli`. The converter waits for it, so all engines agree."""
     program, stimulator = config.stimulator.reset_program, config.stimulator
     length = (program["hold_before"] + program["width"] + program["hold_after"] + 4) * stimulator.tick_clocks
     yield from (Write("stim_count_a", 1), Write("stim_amplitude_a", stimulator.max_code // 2))
@@ -78,7 +78,7 @@ def train(config: EvokedConfig, codes: Counts, stimuli: Counts) -> Iterator[Step
 
 
 def answers(config: EvokedConfig, muscle: Muscle) -> Counts:
-    """Frames with what the model muscle's accelerometer shows, if the test gives the pulses that it should."""
+    """Frames with the model muscle's accelerometer, if the test gives the pulses that it should."""
     test, samples = config.test, []
     registers = {register.name: register.reset for register in test.search_interface().registers}
     limb = MuscleModel(test, muscle.pins(test))
@@ -158,7 +158,7 @@ def _findings(job: Job[EvokedConfig], config: EvokedConfig, trace: Trace, signal
         "median_hz": np.where(spectra["ok"], config.spectrum.hertz(spectra["median"]), np.nan),
     }
     figures: dict[str, Any] = {
-        "stimuli": len(trace["stimulus"]["frame"]),
+        "stimuli": len(trace["trigger"]["frame"]),
         "pulses": len(trace["pulses_a"]["width"]),
         "frames": len(trace["frames"]["frame"]),
         "median_amplitude_uv": np.median(rows["amplitude_uv"]),
@@ -174,8 +174,8 @@ def _findings(job: Job[EvokedConfig], config: EvokedConfig, trace: Trace, signal
     sections = [Plot("The train", origin, partial(_draw_train, rows=rows, medians=medians), height_in=4.5)]
     notes = [
         "The instrument makes logic signals only, and is not approved for use on people.",
-        f"The EMG is made up: M-waves that slow from {signal.cv_m_s[0]:.1f} to {signal.cv_m_s[-1]:.1f} m/s, and "
-        "artefacts. The host asks for each pulse, and the converter waits for it.",
+        f"The EMG is made up: M-waves that slow from {signal.cv_m_s[0]:.1f} to {signal.cv_m_s[-1]:.1f} m/s, "
+        "and artefacts. The host asks for each pulse, and the converter waits for it.",
     ]
     if len(trace["threshold"]["index"]):
         curve, muscle = curves.curve(config.test, trace["threshold"]), MUSCLES["healthy"]
@@ -187,7 +187,7 @@ def _findings(job: Job[EvokedConfig], config: EvokedConfig, trace: Trace, signal
         lines.append(f"strength-duration test: {curve}")
         notes.append(
             f"The accelerometer's samples are a model muscle's ({muscle.rheobase_v:g} V, "
-            f"{1000 * muscle.chronaxie_s:g} ms), worked out beforehand for the pulses that the pins then gave."
+            f"{1000 * muscle.chronaxie_s:g} ms), worked out ahead for the pulses that the pins then gave."
         )
         ceiling_v = config.test.ceiling_code * config.volts_per_code
         draw = partial(curves.draw, curves={"healthy": curve}, ceiling_v=ceiling_v)

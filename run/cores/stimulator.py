@@ -132,8 +132,8 @@ def study(job: Job[StimulatorConfig]) -> Findings:
         notes=[
             "The core makes logic signals only, and is not approved for use on people. Volts are its codes "
             f"times {config.volts_per_code:g} V: no output stage was simulated.",
-            f"The session: an attempt to arm above zero; arming; a ramp over {RAMP_PERIODS} periods, with B half "
-            f"a period behind A; and after {periods} periods, an abort of one clock.",
+            f"The session: an attempt to arm above zero; arming; a ramp over {RAMP_PERIODS} periods, with "
+            f"B half a period behind A; and after {periods} periods, an abort of one clock.",
         ],
         sections=[
             Plot(

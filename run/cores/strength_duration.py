@@ -166,7 +166,7 @@ def _draw_trials(figure: "Figure", config: StrengthDurationConfig, trials: Mappi
 
 ENTRY = Entry(
     name="strength-duration",
-    summary="Twitch thresholds over ten pulse widths, found automatically from an accelerometer (Whitlock 1990)",
+    summary="Twitch thresholds over ten pulse widths, found from an accelerometer (Whitlock 1990)",
     config=StrengthDurationConfig,
     hardware=StrengthDuration,
     model=StrengthDurationModel,

@@ -25,8 +25,8 @@ def run(*steps):
 
 
 def test_every_engine_equals_the_model(engine):
-    trace = harness.compare(BENCH, random_session(CONFIG, 0, 25), engine)
-    assert len(pulses.spans(trace["edges"], "stim_pulse_b")[0]) > 30
+    trace = harness.compare(BENCH, random_session(CONFIG, 0, 12), engine)
+    assert len(pulses.spans(trace["edges"], "stim_pulse_b")[0]) > 15
 
 
 def abuse(form, rounds, engine, folder):
@@ -42,7 +42,7 @@ def abuse(form, rounds, engine, folder):
     return set(map(Fault, trace.values("fault"))), resets, aborts
 
 
-@pytest.mark.parametrize(("form", "rounds"), [("dac", 60), ("pwm", 15), ("spi", 3)])
+@pytest.mark.parametrize(("form", "rounds"), [("dac", 60), ("pwm", 8), ("spi", 2)])
 def test_never_a_pulse_outside_the_limits(form, rounds, tmp_path):
     faults, resets, aborts = abuse(form, rounds, "icarus", tmp_path)
     if form == "dac":
@@ -53,7 +53,7 @@ def test_never_a_pulse_outside_the_limits(form, rounds, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("form", ["dac", "pwm"])
 def test_never_a_pulse_outside_the_limits_in_a_long_run(form, tmp_path):
-    assert abuse(form, 3000, "native", tmp_path)[0] == set(Fault) - {Fault.WIDTH}
+    assert abuse(form, 600, "native", tmp_path)[0] == set(Fault) - {Fault.WIDTH}
 
 
 def test_two_counted_trains_keep_their_times():

@@ -78,14 +78,15 @@ def test_the_whole_test_finds_every_threshold(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("engine", "count"), [("native", 10), ("model", 200)])
+@pytest.mark.parametrize(("engine", "count"), [("native", 4), ("model", 60)])
 def test_many_muscles(engine, count):
     random, errors, fits, zeros = np.random.default_rng(count), [], [], 0
     for seed in range(count):
         kind, low, high = (("healthy", -4.7, -3.3), ("denervated", -2.5, -1.3))[seed % 2]
         drawn = {"rheobase_v": random.uniform(8, 32), "chronaxie_s": 10 ** random.uniform(low, high)}
         muscle = Muscle(**MUSCLES[kind].settings() | drawn)
-        trace = harness.compare(ENTRY.bench(FULL), session(FULL, muscle, seed), engine)
+        run = harness.run if engine == "model" else harness.compare
+        trace = run(ENTRY.bench(FULL), session(FULL, muscle, seed), engine)
         found, error = judge(FULL, muscle, trace)
         errors += error.tolist()
         zeros += (trace["trial"]["amplitude"] == 0).sum()

@@ -38,7 +38,7 @@ def sweeps(shared):
 
 
 def amplitude_errors(sweeps, added, hold_s, engine, scale=10):
-    """In %, from the hold's end to 22 ms. The artefact is `scale` times the largest M-wave, in every sweep."""
+    """In %, from the hold's end to 22 ms. Every sweep's artefact is `scale` times the largest M-wave."""
     dirty = sweeps + added * scale * np.ptp(sweeps[:, M_WAVE], axis=1).max() / np.ptp(added)
     source = recording([np.append(np.zeros(8), dirty)], RATE_HZ, "counts")
     overrides = {"hold_s": hold_s, "window_s": (hold_s, 0.022), "uv_per_count": 1e-5, "onset_uv": 0.1}
@@ -49,7 +49,7 @@ def amplitude_errors(sweeps, added, hold_s, engine, scale=10):
 
 
 def recorded_artefact(artefacts):
-    """The first 6 ms of the mean of them all. From 8 ms on, that mean holds a slow wave that no hold removes."""
+    """The first 6 ms of the mean of them all. Later that mean has a slow wave, which no hold could remove."""
     frames = stimuli.from_artefacts(artefacts[:, None], 4000)[1:-1]
     mean = artefacts[frames[:, None] + np.arange(-1, 24)].mean(axis=0)
     return np.interp(np.arange(SWEEP) / RATE_HZ, np.arange(25) / 4000, mean - mean[-1])
