@@ -3,7 +3,7 @@
 from myogate.gen.boards import Connection
 from myogate.gen.layout import BENCH_PINS, Layout
 from myogate.run.build import known_boards, plan
-from myogate.run.design import Overrides
+from myogate.run.design import Overrides, load
 from myogate.spec.interface import Pin
 
 _MOST_LISTED = 8
@@ -23,7 +23,11 @@ def table(*layouts: Layout) -> list[tuple[str, ...]]:
 
 
 def on_every_board(design: str, overrides: Overrides = ()) -> list[tuple[str, ...]]:
-    return table(*(plan(design, board, overrides).layout for board in known_boards()))
+    """On every board that has pins for it."""
+    pins = load(design, overrides).config().interface().pins
+    needed = {pin.name for pin in pins if pin.name not in BENCH_PINS and not pin.name.startswith("led_")}
+    boards = (board for board in known_boards() if needed <= board.pins.keys())
+    return table(*(plan(design, board, overrides).layout for board in boards))
 
 
 def _place(pin: Pin, connection: Connection) -> str:
