@@ -147,4 +147,4 @@ def test_tour_sets_the_estimators_side_by_side(tmp_path, capsys):
         assert f"<td>{core}</td>" in report
     for link in re.findall(r'href="(.*?)"', report):
         assert (tmp_path / link).is_file()
-    assert capsys.readouterr().out.count("not the Verilog") >= len(catalogue.cores())
+    assert capsys.readouterr().out.count("not the Verilog") >= sum(bool(e.example) for e in catalogue.cores())

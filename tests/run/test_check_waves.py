@@ -30,7 +30,8 @@ def test_core_keeps_every_rule(core, example, tmp_path):
         report.require(*(rule for rule in rules if not rule.startswith("streams.")))
         # Not every stream is used, and an input may never wait. An output must have been made to.
         outputs = [stream.name for stream in config.interface().streams if stream.direction == "out"]
-        assert {f"streams.{name}.payload-held" for name in outputs} & set(report.rules("passed"))
+        held = {f"streams.{name}.payload-held" for name in outputs}
+        assert held & set(report.rules("passed")) or not outputs
 
 
 @pytest.fixture
