@@ -73,8 +73,8 @@ def info(
     command = _command(recording, source, found, given | {"--aux": aux, "--mark": aux and "auto"})
     lines = [*_channel_lines(source, found), *_activity_lines(found, force), *_grid_lines(found)]
     lines += [f"warning: {warning}" for warning in source.warnings]
-    title = f"{_printable(source.name)}: {len(source.labels)} channels, {source.rate_hz:g} Hz"
-    title += f", {source.duration_s:.6g} s"
+    title = f"{_printable(source.name)}: {len(source.labels)} channel{'s' * (len(source.labels) > 1)}"
+    title += f", {source.rate_hz:g} Hz, {source.duration_s:.6g} s"
     result = Info(
         title, tuple(map(_printable, lines)), command, _summary(source, span_s, found, force, command)
     )
