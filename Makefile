@@ -3,6 +3,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+DEV := .venv/.ready-dev
 FOLDERS := cli constraints gen hdl host model run spec tb
 
 # The shell reads these from the environment, so a path may hold spaces and quotes.
@@ -23,8 +24,14 @@ $(READY): pyproject.toml
 	@echo 'Installing the Python packages into .venv' >&2
 	@test -e $@ || $(PYTHON) -m venv --clear .venv
 	@rm -f $@
-	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@$(BIN)/python -m pip install --quiet --editable '.[synth]'
 	@touch $@
+
+$(DEV): $(READY)
+	@echo 'Installing the test tools into .venv' >&2
+	@rm -f $(READY)
+	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	@touch $(READY) $@
 
 setup: $(READY) ## Install the simulators and the example recording
 	@$(BIN)/myogate setup
@@ -45,14 +52,14 @@ bitstream: $(READY) ## Build an instrument into build/DESIGN-BOARD/ (DESIGN=, BO
 flash: $(READY) ## Build it and program the board (also TO=ram|flash); alone, list designs and boards
 	@$(BIN)/myogate flash $${DESIGN:+"$$DESIGN"} $${BOARD:+--board "$$BOARD"} $${TO:+--to "$$TO"} $(ARGS)
 
-test: setup ## Run the tests
+test: $(DEV) setup ## Run the tests
 	$(BIN)/python -m pytest -n auto --dist worksteal
 
-signoff: setup ## Run the long measurements
+signoff: $(DEV) setup ## Run the long measurements
 	$(BIN)/python -m pytest -n auto --dist worksteal -m slow
 
 # mypy cannot follow the package's folder mapping, so it reads the source through links.
-lint: $(READY) ## ruff on all code, mypy on the source
+lint: $(DEV) ## ruff on all code, mypy on the source
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	@mkdir -p build/typing/myogate && cd build/typing/myogate && \
