@@ -1,7 +1,9 @@
 """The base of every integer model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+
+import numpy as np
 
 from myogate.spec.interface import Interface, Transfers
 
@@ -36,3 +38,15 @@ class Model(ABC):
 
     def probe(self, pin: str) -> int:
         return self.pins[pin]
+
+
+def joined(answers: Iterable[Mapping[str, Transfers]]) -> dict[str, Transfers]:
+    """What several calls of `feed` returned, as if one had."""
+    parts: dict[str, list[Transfers]] = {}
+    for answer in answers:
+        for stream, transfers in answer.items():
+            parts.setdefault(stream, []).append(transfers)
+    return {
+        stream: {name: np.concatenate([each[name] for each in found]) for name in found[0]}
+        for stream, found in parts.items()
+    }

@@ -1,23 +1,28 @@
 """The integer model of `recorder`: voltages or played codes in, the contents of its packets out."""
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
 
 from myogate.model.ads_chain import AdsChainModel
 from myogate.model.array import ArrayModel
+from myogate.model.base import joined
+from myogate.model.filter import FilterModel
 from myogate.model.instrument import InstrumentModel
 from myogate.model.packer import Counts, PackerModel
+from myogate.model.spectrum_tracking import spectrum_model
 from myogate.spec.front_end import DECIMATIONS
 from myogate.spec.instrument import PLAYED
 from myogate.spec.interface import Transfers
 from myogate.spec.recorder import ARRAY_KHZ, RecorderConfig
+from myogate.spec.spectral import PREFIX
 
 _RESTARTING = ("rate_khz", "gain", "input_select", "restart")
 
 
 class RecorderModel(InstrumentModel):
-    """Takes `electrodes` or `played`, and gives `frames`, `samples`, `trigger` and `estimate`."""
+    """Takes `electrodes` or `played`, and gives `frames`, `samples`, `trigger`, `estimate` and `spectrum`."""
 
     def __init__(self, config: RecorderConfig) -> None:
         self._config = config
@@ -28,6 +33,11 @@ class RecorderModel(InstrumentModel):
         self._converters = self.adopt(AdsChainModel(config.converters))
         self._refuse_unpackable_rate()
         self._array = self.adopt(ArrayModel(config.array)) if config.array else None
+        self._filter = self._spectrum = None
+        if config.spectrum and config.spectrum_filter:
+            self._filter = self.adopt(FilterModel(config.spectrum_filter), PREFIX)
+            self._spectrum = self.adopt(spectrum_model(config.spectrum), PREFIX)
+        self._refiltered = False
         self._packer = PackerModel(
             config.channels, config.sent_at_reset, config.aux_channels, config.first_frame
         )
@@ -41,6 +51,8 @@ class RecorderModel(InstrumentModel):
             self._refuse_unpackable_rate()
         elif name == "select_channel":
             self._packer.select(value)
+        elif name == PREFIX + "list_entry":
+            self._refiltered = True
         elif name == "word_bits":
             self._packer.restart()
 
@@ -77,19 +89,24 @@ class RecorderModel(InstrumentModel):
         return found
 
     def _estimates(self, codes: Counts, restarted: bool) -> dict[str, Transfers]:
-        if self._array is None:
-            return {}
         decimation = self.registers["rate_khz"] / ARRAY_KHZ
         usable = decimation in DECIMATIONS
-        found: list[Transfers] = []
-        for block in [codes] if usable else codes[:, np.newaxis]:
+        takers = [core for core in (self._array, self._filter) if core]
+        found = []
+        for block, core in itertools.product([codes] if usable else codes[:, np.newaxis], takers):
             if restarted or not usable:
-                self._array.write("decimation", int(decimation) if usable else 1)
+                core.write("decimation", int(decimation) if usable else 1)
+                self._refiltered = True
             first = 1 * (np.arange(block.size) % block.shape[1] == 0)
-            found += self._array.feed("samples", {"sample": block.ravel(), "first": first}).values()
-        if not found:
-            return {}
-        return {"estimate": {name: np.concatenate([each[name] for each in found]) for name in found[0]}}
+            answer = core.feed("samples", {"sample": block.ravel(), "first": first})
+            found.append(self._spectra(answer["filtered"]) if "filtered" in answer else answer)
+        return joined(found)
+
+    def _spectra(self, filtered: Transfers) -> Mapping[str, Transfers]:
+        assert self._spectrum
+        restart = 0 * filtered["first"]
+        restart[0], self._refiltered = self._refiltered, False
+        return self._spectrum.feed("samples", {**filtered, "stimulus": 0 * restart, "restart": restart})
 
     def _refuse_unpackable_rate(self) -> None:
         if self.registers["rate_khz"] in self._config.unpackable_rates_khz:

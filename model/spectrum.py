@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,7 +97,7 @@ def block_powers(block: Integers, config: SpectrumConfig) -> Powers:
     return Powers(values, scale, bool(np.isin(block, limits).any()))
 
 
-def columns(stream: Stream, rows: list[tuple[int, ...]]) -> Transfers:
+def columns(stream: Stream, rows: Sequence[tuple[int, ...]]) -> Transfers:
     table = np.array(rows, dtype=np.int64).reshape(-1, len(stream.fields))
     return {field.name: table[:, place] for place, field in enumerate(stream.fields)}
 

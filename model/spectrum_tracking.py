@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from myogate.model.base import Model
-from myogate.model.spectrum import Framer, columns
+from myogate.model.spectrum import Framer, SpectrumModel, columns
 from myogate.spec.interface import Transfers
 from myogate.spec.reasons import Reason
 from myogate.spec.spectrum import SPECTRUM, SpectrumConfig
@@ -114,3 +114,7 @@ class TrackingModel(Model):
                     settling = self._age <= plan.settling_results * plan.span
                     rows.append(((self._frames - plan.span) % 2**32, number, *channel.result(settling)))
         return {SPECTRUM.name: columns(SPECTRUM, rows)}
+
+
+def spectrum_model(config: SpectrumConfig) -> Model:
+    return TrackingModel(config) if config.tracks else SpectrumModel(config)

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from myogate.model.bitstream import BitstreamModel
 from myogate.model.fatigue_warning import FatigueWarningModel
 from myogate.model.instrument import InstrumentModel
+from myogate.model.patch_input import PatchInputModel
 from myogate.model.recorder import RecorderModel
 from myogate.spec.instrument import PLAYED
 from myogate.spec.interface import Transfers
+from myogate.spec.spectral import MEDIAN_FATIGUE, WARNING_SHIFT
 from myogate.spec.tracker import KEY_CALIBRATE, KEY_NEW_BASELINE, TrackerConfig
 
 
@@ -43,6 +45,11 @@ class _Warning(InstrumentModel):
         if estimates := found.get("estimate"):
             velocities = estimates["cv_mm_s"][estimates["ok"] == 1]
             found["fatigue"] = self._warning.feed(velocities, self.registers["fall_percent"])
+        elif not self._tracker.arrays and (spectra := found.get("spectrum")):
+            medians = spectra["median"][(spectra["ok"] == 1) & (spectra["channel"] == 0)] >> WARNING_SHIFT
+            records = self._warning.feed(medians, self.registers["fall_percent"]).values()
+            names = (field.name for field in MEDIAN_FATIGUE.fields)
+            found[MEDIAN_FATIGUE.name] = dict(zip(names, records, strict=True))
         return found
 
     def write(self, name: str, value: int) -> None:
@@ -51,7 +58,8 @@ class _Warning(InstrumentModel):
             self._forget()
 
     def read(self, name: str) -> int:
-        own = {"baseline_mm_s": self._warning.baseline_mm_s, "warning": int(self._warning.warning)}
+        own = dict.fromkeys(("baseline_mm_s", "baseline_median"), self._warning.baseline_mm_s)
+        own["warning"] = int(self._warning.warning)
         return own[name] if name in own else super().read(name)
 
     def drive(self, pin: str, value: int) -> None:
@@ -76,5 +84,14 @@ class ComparatorTrackerModel(_Warning, _Comparators):
     pass
 
 
+class PatchTrackerModel(_Warning, PatchInputModel):
+    pass
+
+
 def tracker_model(config: TrackerConfig) -> InstrumentModel:
-    return {"converter": ConverterTrackerModel, "comparators": ComparatorTrackerModel}[config.input](config)
+    kinds = {
+        "converter": ConverterTrackerModel,
+        "comparators": ComparatorTrackerModel,
+        "delta-sigma": PatchTrackerModel,
+    }
+    return kinds[config.input](config)

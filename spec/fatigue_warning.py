@@ -20,11 +20,11 @@ FATIGUE = Stream(
 )
 
 
-def registers(base: int, fall_percent: int) -> tuple[Register, ...]:
+def registers(base: int, fall_percent: int, records: Stream = FATIGUE) -> tuple[Register, ...]:
     fall = Field("fall_percent", 7, "The fall from the baseline that counts as fatigue.", unit="%")
     return (
         Register(base, "rw", fall, fall_percent),
         Register(base + 1, "wo", Field("new_baseline", 1, "Any write forgets the baseline and the warning.")),
-        Register(base + 2, "ro", FATIGUE.field("baseline_mm_s")),
+        Register(base + 2, "ro", records.fields[1]),
         Register(base + 3, "ro", FATIGUE.field("warning")),
     )

@@ -8,17 +8,19 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from myogate.spec import packer
+from myogate.spec import packer, spectral
 from myogate.spec.ads129x import frame_cycles
 from myogate.spec.ads_chain import AdsChainConfig
 from myogate.spec.array import ESTIMATE, MAX_ARRAYS, ArrayConfig
 from myogate.spec.config import setting, spell
 from myogate.spec.errors import InputError
-from myogate.spec.instrument import FIFO_BYTES, FIFO_SIZES, RAM_BYTES, InstrumentConfig, adopted, borrowed
-from myogate.spec.interface import Interface, Pin
+from myogate.spec.filter import FilterConfig
+from myogate.spec.instrument import FIFO_BYTES, FIFO_SIZES, RAM_BYTES, adopted, borrowed
+from myogate.spec.interface import Interface, Pin, Register
 from myogate.spec.link_budget import ISOLATOR_BYTES_PER_S, USB_CHIP_BYTES, Budget
 from myogate.spec.packer import MAX_CHANNELS, NARROW_BITS, TRIGGER, WIDE_BITS
 from myogate.spec.packets import REPLY_BYTES, Source, samples_bytes, wire_bytes
+from myogate.spec.spectrum import SPECTRUM, SpectrumConfig
 
 ARRAY_KHZ = 2
 """The arrays work at this nominal rate. Higher ones are decimated to it."""
@@ -29,6 +31,7 @@ MAX_AUX = 16
 PRESETS: dict[str, dict[str, Any]] = {
     "myolink": {"gain": 12, "front_end_gain": 10, "link": "spi"},
     "samples-only": {"arrays": 0},
+    "spectrum": {"arrays": 0, "spectrum_channels": (0,)},
     "fast-4k": {"sample_rate_hz": 4000, "link": "spi", "usb_isolator": False},
     "fast-8k": {"sample_rate_hz": 8000, "chains": 2, "word_bits": 16, "link": "spi", "usb_isolator": False},
     "small": {"chips": 2, "arrays": 1, "clock_hz": 12e6, "ram_blocks": 30},
@@ -45,7 +48,7 @@ _ARRAY_SETTINGS = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class RecorderConfig(InstrumentConfig):
+class RecorderConfig(spectral.SpectralConfig):
     clock_hz: float = borrowed(AdsChainConfig, "clock_hz")
     fifo_bytes: int | None = setting(
         None, "The queue of packets for the host. auto: the largest within `ram_blocks`.", choices=FIFO_SIZES
@@ -122,14 +125,22 @@ class RecorderConfig(InstrumentConfig):
 
     @cached_property
     def array(self) -> ArrayConfig | None:
+        scale = self.converters.microvolts_per_count()
+        return self.array_at(self.channels, float(self.rate_hz(ARRAY_KHZ)), scale)
+
+    def array_at(self, channels: int, rate_hz: float, uv_per_count: float) -> ArrayConfig | None:
         if not self.arrays:
             return None
-        return ArrayConfig(
-            **{name: getattr(self, name) for name in _ARRAY_SETTINGS.split()},
-            channels=self.channels,
-            sample_rate_hz=float(self.rate_hz(ARRAY_KHZ)),
-            uv_per_count=self.converters.microvolts_per_count(),
-        )
+        own = {name: getattr(self, name) for name in _ARRAY_SETTINGS.split()}
+        return ArrayConfig(**own, channels=channels, sample_rate_hz=rate_hz, uv_per_count=uv_per_count)
+
+    @cached_property
+    def spectrum(self) -> SpectrumConfig | None:
+        return self.spectrum_at(float(self.rate_hz(ARRAY_KHZ)))
+
+    @cached_property
+    def spectrum_filter(self) -> FilterConfig | None:
+        return self.filter_before(self.spectrum, self.channels, self.band_hz, self.notch_hz)
 
     @property
     def channels(self) -> int:
@@ -167,7 +178,7 @@ class RecorderConfig(InstrumentConfig):
     def packing_clocks(self) -> int:
         """The most clocks from a frame's arrival until it is packed, with all other packets in its way."""
         others = wire_bytes(REPLY_BYTES) + sum(wire_bytes(source.payload_bytes) for source in self.sources())
-        picking = self.array.pick_clocks if self.array else 0
+        picking = sum(core.pick_clocks for core in (self.array, self.spectrum_filter) if core)
         return packer.packer_clocks(self.channels) + super().longest_packet_clocks + 2 * others + picking
 
     @property
@@ -192,8 +203,12 @@ class RecorderConfig(InstrumentConfig):
 
     @cached_property
     def _other_rams(self) -> int:
-        """Two for the converters' frames, one for the high-pass, and those of the commands and the arrays."""
-        return 2 + 1 + self.command_rams + (self.array.rams if self.array else 0)
+        """Two for the converters' frames, one for the high-pass, and those of the commands and the cores."""
+        return 2 + 1 + self.command_rams + self.analysis_rams
+
+    @property
+    def analysis_rams(self) -> int:
+        return (self.array.rams if self.array else 0) + spectral.rams(self.spectrum, self.spectrum_filter)
 
     @property
     def queue_bytes(self) -> int:
@@ -205,8 +220,11 @@ class RecorderConfig(InstrumentConfig):
     ) -> Budget:
         """The link's budget at these run-time choices, by default those after reset."""
         payload = samples_bytes(self.sent_at_reset if sent is None else sent, word_bits or self.word_bits)
-        burst = sum(
-            wire_bytes(s.payload_bytes) * (self.arrays if s.stream is ESTIMATE else 1) for s in self.sources()
+        copies = {ESTIMATE: self.arrays, SPECTRUM: self.spectrum.channels if self.spectrum else 0}
+        burst = sum(wire_bytes(s.payload_bytes) * copies.get(s.stream, 1) for s in self.sources())
+        bursts_per_s = max(
+            self.array.rate_hz / self.array.shortest_frames if self.array else 1,
+            self.spectrum.sample_rate_hz / self.spectrum.hop if self.spectrum else 0,
         )
         limits = {f"the UART at {self.uart_baud:,} baud": self.link_bytes_per_s}
         if self.link == "spi":
@@ -218,7 +236,7 @@ class RecorderConfig(InstrumentConfig):
             rate_hz=float(self.rate_hz(rate_khz)),
             frame_bytes=wire_bytes(payload),
             burst_bytes=burst,
-            other_bytes_per_s=burst * (self.array.rate_hz / self.array.shortest_frames if self.array else 1),
+            other_bytes_per_s=burst * bursts_per_s,
             fifo_bytes=self.queue_bytes,
             capacity_bytes_per_s=limits[limit],
             limit=limit,
@@ -226,13 +244,17 @@ class RecorderConfig(InstrumentConfig):
 
     def check(self) -> None:
         self._check_channels()
-        if self.arrays and self.converters.rate_khz < ARRAY_KHZ:
+        if (self.arrays or self.spectrum_channels) and self.converters.rate_khz < ARRAY_KHZ:
             raise InputError(
                 f"the arrays need about 2 kHz, and sample_rate_hz is {spell(self.sample_rate_hz)}: set "
                 f"sample_rate_hz={spell(ARRAY_KHZ * self.sample_rate_hz)}, or arrays=0"
+                + " and no spectrum_channels"
+                * bool(self.spectrum_channels)
             )
         if self.array and (shared := sorted(set(self.array.reset_list) & set(self.aux_channels))):
             raise InputError(f"channel {shared[0]} is auxiliary, and in an array: change channel_list")
+        if shared := sorted(set(self.spectrum_channels) & set(self.aux_channels)):
+            raise InputError(f"channel {shared[0]} is auxiliary, so it has no EMG: change spectrum_channels")
         self.check_link()
         if (khz := self.converters.rate_khz) in self.unpackable_rates_khz:
             have, need = self.converters.frame_clocks(khz), self.packing_clocks()
@@ -258,7 +280,7 @@ class RecorderConfig(InstrumentConfig):
                 f"{self.arrays} arrays of {self.electrodes} electrodes need more than the {self.channels} "
                 f"channels of {self.chips} chips: set arrays={self.channels // self.electrodes}"
             )
-        for name in ("aux_channels", "channel_list"):
+        for name in ("aux_channels", "channel_list", "spectrum_channels"):
             if (highest := max(getattr(self, name), default=0)) >= self.channels:
                 raise InputError(
                     f"{name} names channel {highest}, and {self.chips} chips have 0 to {self.channels - 1}: "
@@ -320,7 +342,11 @@ class RecorderConfig(InstrumentConfig):
 
     def sources(self) -> tuple[Source, ...]:
         trigger = Source(8, TRIGGER, stamped=True, at_reset=False)
-        return (trigger, Source(9, ESTIMATE, at_reset=False)) if self.arrays else (trigger,)
+        return trigger, *self.analysis_sources()
+
+    def analysis_sources(self) -> tuple[Source, ...]:
+        wanted = (9, ESTIMATE, self.arrays), (spectral.SPECTRUM_KIND, SPECTRUM, self.spectrum_channels)
+        return tuple(Source(kind, stream, at_reset=False) for kind, stream, present in wanted if present)
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -336,17 +362,20 @@ class RecorderConfig(InstrumentConfig):
         registers = adopted(converters, 0x00) + packer.packer_registers(
             0x10, self.word_bits, self.shift_at_reset
         )
-        settle_clocks = converters.settle_clocks
-        if self.array:
-            array = self.array.interface()
-            registers += adopted(
-                array, 0x20, leave=("decimation", *(field.name for field in ESTIMATE.fields))
-            )
-            settle_clocks += array.settle_clocks
+        analysis, settle_clocks = self.analysis()
         return Interface(
             clock_hz=self.clock_hz,
             pins=(*converters.pins, Pin("trigger", "in", "An event to mark. It may be asynchronous.")),
-            registers=registers,
+            registers=registers + analysis,
             clocks_per_sample=converters.clocks_per_sample,
-            settle_clocks=settle_clocks,
+            settle_clocks=converters.settle_clocks + settle_clocks,
         )
+
+    def analysis(self) -> tuple[tuple[Register, ...], int]:
+        """The registers of the arrays and the spectra, and the clocks that they take to settle."""
+        registers = spectral.registers(self.spectrum, self.spectrum_filter)
+        if self.array:
+            left_out = "decimation", *(field.name for field in ESTIMATE.fields)
+            registers = adopted(self.array.interface(), 0x20, leave=left_out) + registers
+        cores = self.array, self.spectrum, self.spectrum_filter
+        return registers, sum(core.interface().settle_clocks for core in cores if core)

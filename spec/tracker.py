@@ -6,16 +6,18 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from myogate.spec import fatigue_warning, keys
+from myogate.spec import fatigue_warning, keys, patch_input, spectral
 from myogate.spec.array import ArrayConfig
 from myogate.spec.bitstream import BitstreamConfig
 from myogate.spec.config import exact, setting, spell
 from myogate.spec.errors import InputError
 from myogate.spec.fatigue_warning import BASELINE_EPOCHS, FATIGUE
+from myogate.spec.filter import FilterConfig
 from myogate.spec.instrument import CLOCKS_PER_BAUD, InstrumentConfig, adopted, borrowed
 from myogate.spec.interface import Interface, Pin
 from myogate.spec.packets import Source, wire_bytes
 from myogate.spec.recorder import RecorderConfig
+from myogate.spec.spectrum import SpectrumConfig
 
 KEY_NEW_BASELINE, KEY_CALIBRATE = 0, 1
 FRAME_CLOCKS = 16
@@ -24,6 +26,8 @@ FRAME_CLOCKS = 16
 PRESETS: dict[str, dict[str, Any]] = {
     "comparators": {"input": "comparators"},
     "bursts": {"epochs": "burst"},
+    "spectrum": {"arrays": 0, "spectrum_channels": (0,)},
+    "patch": {"input": "delta-sigma", "arrays": 0, "spectrum_channels": (0,)},
 }
 
 _SHARED = {*InstrumentConfig.__dataclass_fields__, "ram_blocks", "epoch_s", "min_cv_m_s", "max_cv_m_s"}
@@ -41,22 +45,27 @@ _COMPARATOR_SETTINGS = {
 INPUTS: dict[str, set[str]] = {
     "converter": RecorderConfig.__dataclass_fields__.keys() - _SHARED,
     "comparators": set(_COMPARATOR_SETTINGS),
+    "delta-sigma": patch_input.SETTINGS,
 }
-"""Each input, with the settings that it alone reads. It also has hardware, a model and a study."""
+"""Each input, with the settings that it reads and another does not. Each has a model and a study."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class TrackerConfig(RecorderConfig):
+class TrackerConfig(patch_input.PatchInputConfig):
     """With the input `converter` it is a small `recorder`, and what is inherited describes it."""
 
     input: str = setting(
-        "converter", "An ADS1298 with `array`, or two comparators with `bitstream`.", choices=tuple(INPUTS)
+        "converter",
+        "An ADS1298, two comparators with `bitstream`, or delta-sigma patches.",
+        choices=tuple(INPUTS),
     )
     clock_hz: float = borrowed(RecorderConfig, "clock_hz", 12e6)
     fifo_bytes: int | None = borrowed(RecorderConfig, "fifo_bytes", 2048)
     ram_blocks: int = borrowed(RecorderConfig, "ram_blocks", 30)
     chips: int = setting(1, "Converters, with 8 channels each.", low=1, high=2)
-    arrays: int = setting(1, "It follows one row of electrodes.", choices=(1,))
+    arrays: int = setting(
+        1, "It follows one row of electrodes, or with 0 the first median frequency.", choices=(0, 1)
+    )
 
     fall_percent: int = setting(10, "The register of that name after reset.", low=1, high=99)
     baseline_epochs: int = setting(4, "Velocities whose mean is the baseline.", choices=BASELINE_EPOCHS)
@@ -79,9 +88,24 @@ class TrackerConfig(RecorderConfig):
     def has_converter(self) -> bool:
         return self.input == "converter"
 
+    @property
+    def has_patches(self) -> bool:
+        return self.input == "delta-sigma"
+
     @cached_property
     def array(self) -> ArrayConfig | None:
+        if self.has_patches:
+            return self.patch_array()
         return super().array if self.has_converter else None
+
+    @cached_property
+    def spectrum(self) -> SpectrumConfig | None:
+        return super().spectrum if self.has_converter else self.spectrum_at(self.sample_rate_hz)
+
+    @cached_property
+    def spectrum_filter(self) -> FilterConfig | None:
+        """A patch has its own band-pass."""
+        return super().spectrum_filter if self.has_converter else None
 
     @cached_property
     def bitstream(self) -> BitstreamConfig:
@@ -101,13 +125,23 @@ class TrackerConfig(RecorderConfig):
 
     @property
     def channels(self) -> int:
+        if self.has_patches:
+            return self.decoder.patches
         return super().channels if self.has_converter else 2
 
+    @property
+    def played_channels(self) -> int:
+        return 0 if self.has_patches else self.channels
+
     def rate_hz(self, rate_khz: int | None = None) -> Fraction:
+        if self.has_patches:
+            return exact(self.sample_rate_hz)
         return super().rate_hz(rate_khz) if self.has_converter else exact(self.comparator_rate_hz)
 
     @property
     def rams(self) -> int:
+        if self.has_patches:
+            return self.link_rams + self.decoder_rams + self.analysis_rams
         return super().rams if self.has_converter else self.link_rams + 2
 
     def check(self) -> None:
@@ -119,14 +153,20 @@ class TrackerConfig(RecorderConfig):
                     "A converter has sample_rate_hz and ied_mm, and comparators have comparator_rate_hz and "
                     "distance_mm"
                 )
+        if not self.arrays and not self.spectrum_channels:
+            raise InputError("with arrays=0 the tracker has nothing to follow: set spectrum_channels=0")
         if self.has_converter:
             return super().check()
-        if self.clock_hz < (least_hz := FRAME_CLOCKS * self.bitstream.sample_rate_hz):
+        if self.has_patches:
+            self.check_patches()
+        elif self.clock_hz < (least_hz := FRAME_CLOCKS * self.bitstream.sample_rate_hz):
             raise InputError(
                 f"a sample takes {FRAME_CLOCKS} clocks: set clock_hz to at least {spell(least_hz)}"
             )
         self.check_link()
         needed = sum(wire_bytes(source.payload_bytes) for source in self.sources()) / self.epoch_s
+        if self.spectrum:
+            needed *= max(1, self.spectrum.channels * self.epoch_s * self.sample_rate_hz / self.spectrum.hop)
         if needed > self.link_bytes_per_s:
             raise InputError(
                 f"the results make {needed:,.0f} bytes/s, and the link carries {self.link_bytes_per_s:,.0f}: "
@@ -136,6 +176,10 @@ class TrackerConfig(RecorderConfig):
     def warnings(self) -> tuple[str, ...]:
         if self.has_converter:
             return super().warnings()
+        if self.has_patches:
+            return tuple(
+                text for core in (self.decoder, self.array, self.spectrum) if core for text in core.warnings()
+            )
         return tuple(
             text.replace("sample_rate_hz", "comparator_rate_hz") for text in self.bitstream.warnings()
         )
@@ -143,27 +187,43 @@ class TrackerConfig(RecorderConfig):
     def bench_settings(self) -> dict[str, Any]:
         if self.has_converter:
             return {**super().bench_settings(), "debounce_s": 0.0}
+        if self.has_patches:
+            return self.patch_bench(debounce_s=0.0)
         clocks = max(FRAME_CLOCKS, self.bitstream.clocks_per_sample)
         rates_hz = (CLOCKS_PER_BAUD * count * self.comparator_rate_hz for count in range(clocks // 4, 20_000))
         return self.slowest_bench(rates_hz, debounce_s=0.0)
 
     def sources(self) -> tuple[Source, ...]:
         """A wearable reports from power-up, with no host to ask."""
-        if not self.has_converter:
+        if self.input == "comparators":
             return Source(9, self.bitstream.interface().stream("estimate")), Source(10, FATIGUE)
         inherited = (
-            dataclasses.replace(source, at_reset=source.at_reset or source.name == "estimate")
-            for source in super().sources()
+            dataclasses.replace(source, at_reset=source.at_reset or source.name != "trigger")
+            for source in (super().sources() if self.has_converter else self.analysis_sources())
         )
-        return *inherited, Source(10, FATIGUE)
+        warning = (
+            Source(10, FATIGUE)
+            if self.arrays
+            else Source(spectral.MEDIAN_FATIGUE_KIND, spectral.MEDIAN_FATIGUE)
+        )
+        return *inherited, warning
 
     def facts(self) -> dict[str, Any]:
         if self.has_converter:
             return super().facts()
-        return {"channels": self.channels, "rate_hz": list(self.rate_hz().as_integer_ratio())}
+        scale = {"uv_per_count": self.decoder.uv_per_count} if self.has_patches else {}
+        return {"channels": self.channels, "rate_hz": list(self.rate_hz().as_integer_ratio()), **scale}
 
     def inside(self) -> Interface:
-        sensor = super().inside() if self.has_converter else self._comparators()
+        inputs = {
+            "converter": super().inside,
+            "comparators": self._comparators,
+            "delta-sigma": self.patch_inside,
+        }
+        sensor = inputs[self.input]()
+        warning = fatigue_warning.registers(
+            0xE0, self.fall_percent, FATIGUE if self.arrays else spectral.MEDIAN_FATIGUE
+        )
         panel = (
             Pin("keys", "in", "1 while pressed. Bit 0: a new baseline. Bit 1: calibrate the comparators.", 2),
             Pin("led_warning", "out", "The velocity has fallen by `fall_percent`."),
@@ -172,7 +232,7 @@ class TrackerConfig(RecorderConfig):
         return dataclasses.replace(
             sensor,
             pins=(*sensor.pins, *panel),
-            registers=(*sensor.registers, *fatigue_warning.registers(0xE0, self.fall_percent)),
+            registers=(*sensor.registers, *warning),
             settle_clocks=sensor.settle_clocks + waits,
         )
 

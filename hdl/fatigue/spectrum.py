@@ -8,6 +8,7 @@ from myogate.hdl.dsp.queue import Queue
 from myogate.hdl.fatigue.bins import Averager, Comb
 from myogate.hdl.fatigue.blocks import History, Loader
 from myogate.hdl.fatigue.figures import Figures
+from myogate.hdl.fatigue.tracking import MedianTracker
 from myogate.hdl.fatigue.transform import Transform
 from myogate.spec.spectrum import SpectrumConfig
 
@@ -90,3 +91,7 @@ class Spectrum(Core):
         with m.Elif(finished):
             m.d.sync += [loader.start.eq(1), channel.eq(channel + 1)]
         return m
+
+
+def spectrum_core(config: SpectrumConfig) -> Core:
+    return MedianTracker(config) if config.tracks else Spectrum(config)

@@ -1,20 +1,27 @@
 """The `recorder` instrument: Myolink's converters and link, with velocities from the same FPGA."""
 
+from collections.abc import Sequence
+
 from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 
 from myogate.hdl.adc.ads_chain import AdsChain
+from myogate.hdl.core import Core
 from myogate.hdl.cv.array import Array
+from myogate.hdl.dsp.filter import Filter
+from myogate.hdl.dsp.fork import fork
+from myogate.hdl.fatigue.spectrum import spectrum_core
 from myogate.hdl.link.frame_source import FrameSource
 from myogate.hdl.link.instrument import Instrument
 from myogate.hdl.link.packer import Packer
-from myogate.spec.array import ArrayConfig
 from myogate.spec.front_end import DECIMATIONS
 from myogate.spec.recorder import ARRAY_KHZ, RecorderConfig
+from myogate.spec.spectral import PREFIX
+from myogate.spec.spectrum import SpectrumConfig
 
 
 class Recorder(Instrument):
-    """`ads-chain` or the host, then the packer and `array` side by side, then the link.
+    """`ads-chain` or the host, then the packer, `array` and `spectrum` side by side, then the link.
 
     Nothing waits for the host. The arrays see every frame, whichever are sent or lost.
     """
@@ -55,28 +62,48 @@ class Recorder(Instrument):
             packer.select_channel.eq(regs.select_channel),
             packer.wrote_select_channel.eq(wrote.select_channel),
             packer.frame.eq(self.frame),
-            packer.shown.ready.eq(1),
             self.frame_done.eq(packer.done),
             self.busy.eq(packer.busy),
         ]
+        takers: list[Core] = []
         if config.array:
-            self._wire_array(m, config.array, packer)
+            takers.append(array := Array(config.array))
+            self.adopt(m, "array", array)
+            self.report("estimate", array.estimate)
+        if config.spectrum and config.spectrum_filter:
+            takers.append(front := Filter(config.spectrum_filter))
+            self.adopt(m, "spectrum_filter", front, PREFIX)
+            self._wire_spectrum(m, config.spectrum, front)
+        self._show_frames(m, packer, takers)
 
-    def _wire_array(self, m: Module, config: ArrayConfig, packer: Packer) -> None:
-        """At a rate that the arrays cannot use, each frame restarts them, so that they refuse every epoch."""
-        array, frame, usable = Array(config), packer.i.payload, Signal()
-        self.adopt(m, "array", array)
-        self.report("estimate", array.estimate)
+    def _show_frames(self, m: Module, packer: Packer, takers: Sequence[Core]) -> None:
+        """At a rate that the cores cannot use, each frame restarts them, so that nothing valid comes out."""
+        frame, usable = packer.i.payload, Signal()
         rates = Cat(frame.rate_khz == ARRAY_KHZ * decimation for decimation in DECIMATIONS)
-        taken = packer.shown.valid & packer.shown.ready
-        m.d.sync += [
-            usable.eq(rates.any()),
-            array.wrote.decimation.eq(taken & frame.first & (frame.fresh | ~usable)),
-        ]
-        m.d.sync += array.regs.decimation.eq(Mux(usable, rates, 1))
+        m.d.sync += usable.eq(rates.any())
+        fork(m, packer.shown, [core.samples for core in takers])
+        for core in takers:
+            taken = core.samples.valid & core.samples.ready
+            m.d.sync += [
+                core.wrote.decimation.eq(taken & frame.first & (frame.fresh | ~usable)),
+                core.regs.decimation.eq(Mux(usable, rates, 1)),
+            ]
+            m.d.comb += [core.samples.payload[name].eq(frame[name]) for name in ("sample", "first")]
+
+    def _wire_spectrum(self, m: Module, config: SpectrumConfig, front: Filter) -> None:
+        """When the filter restarts, so do the blocks."""
+        core, restarted = spectrum_core(config), Signal()
+        self.adopt(m, "spectrum", core, PREFIX)
+        self.report("spectrum", core.spectrum)
+        given, filtered = core.samples, front.filtered
         m.d.comb += [
-            array.samples.valid.eq(packer.shown.valid),
-            array.samples.payload.sample.eq(frame.sample),
-            array.samples.payload.first.eq(frame.first),
-            packer.shown.ready.eq(array.samples.ready),
+            given.valid.eq(filtered.valid),
+            given.payload.sample.eq(filtered.payload.sample),
+            given.payload.first.eq(filtered.payload.first),
+            given.payload.restart.eq(restarted & filtered.payload.first),
+            filtered.ready.eq(given.ready),
         ]
+        with m.If(front.wrote.decimation | front.wrote.list_entry):
+            m.d.sync += restarted.eq(1)
+        with m.Elif(given.valid & given.ready & given.payload.first):
+            m.d.sync += restarted.eq(0)

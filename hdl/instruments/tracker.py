@@ -1,15 +1,24 @@
 """The `tracker` instrument: one of its inputs, then the fatigue warning."""
 
 from amaranth import Module, Signal, Value
-from amaranth.lib import stream
+from amaranth.lib import stream, wiring
 
+from myogate.hdl.adc.delta_sigma import DeltaSigma
+from myogate.hdl.adc.patch_frames import PatchFrames
+from myogate.hdl.core import stream_signature
+from myogate.hdl.cv.array import Array
 from myogate.hdl.cv.bitstream import Bitstream
 from myogate.hdl.cv.fatigue_warning import FatigueWarning
+from myogate.hdl.dsp.fork import fork
+from myogate.hdl.fatigue.spectrum import spectrum_core
 from myogate.hdl.instruments.recorder import Recorder
 from myogate.hdl.link.instrument import Instrument
 from myogate.hdl.panel.keys import Keys
 from myogate.hdl.panel.pulse_density import pulse_density
+from myogate.spec.fatigue_warning import FATIGUE
 from myogate.spec.keys import debounce_clocks
+from myogate.spec.patch_input import PATCH_PREFIX
+from myogate.spec.spectral import MEDIAN_FATIGUE, PREFIX, WARNING_SHIFT
 from myogate.spec.tracker import KEY_CALIBRATE, KEY_NEW_BASELINE, TrackerConfig
 
 
@@ -22,7 +31,39 @@ class ConverterTracker(Recorder):
 
     def wire(self, m: Module) -> None:
         super().wire(m)
-        _warn(self, m, self._tracker, m.submodules.array.estimate)
+        _warn(self, m, self._tracker, _followed(m, self._tracker))
+
+
+class PatchTracker(Instrument):
+    """`delta-sigma`, then `array` and `spectrum` side by side. A patch that is settling restarts both."""
+
+    def __init__(self, config: TrackerConfig) -> None:
+        self._config = config
+        super().__init__(config)
+
+    def wire(self, m: Module) -> None:
+        config, decoder = self._config, DeltaSigma(self._config.decoder)
+        self.adopt(m, "decoder", decoder, PATCH_PREFIX)
+        decoded, sinks = decoder.decoded, []
+        if config.array:
+            array = Array(config.array)
+            self.adopt(m, "array", array)
+            sinks.append(given := array.samples)
+            m.d.comb += [given.payload[name].eq(decoded.payload[name]) for name in ("sample", "first")]
+            # Before the sample is taken, so that it counts for this frame even on the last patch.
+            m.d.comb += array.wrote.decimation.eq(given.valid & ~given.ready & decoded.payload.settling)
+        if config.spectrum:
+            core = spectrum_core(config.spectrum)
+            self.adopt(m, "spectrum", core, PREFIX)
+            self.report("spectrum", core.spectrum)
+            m.submodules.frames = frames = PatchFrames(config.spectrum_channels, config.spectrum.samples)
+            wiring.connect(m, frames.o, core.samples)
+            sinks.append(frames.i)
+            m.d.comb += frames.i.payload.eq(decoded.payload)
+        fork(m, decoded, sinks)
+        last = decoded.payload.patch == config.decoder.patches - 1
+        m.d.sync += self.frame_done.eq(decoded.valid & decoded.ready & last)
+        _warn(self, m, config, _followed(m, config))
 
 
 class ComparatorTracker(Instrument):
@@ -65,23 +106,40 @@ class ComparatorTracker(Instrument):
         ]
 
 
+def _followed(m: Module, config: TrackerConfig) -> stream.Interface:
+    return m.submodules.array.estimate if config.arrays else m.submodules.spectrum.spectrum
+
+
 def _warn(tracker: Instrument, m: Module, config: TrackerConfig, estimate: stream.Interface) -> Value:
-    """Report the estimates, and judge each velocity as it is packed. Returns the keys' presses."""
+    """Report the estimates, and judge each velocity as it is packed. Returns the keys' presses.
+
+    With no array the estimates are spectra, and the first signal's median frequency is judged.
+    """
     m.submodules.keys = keys = Keys(len(tracker.keys), debounce_clocks(config.clock_hz, config.debounce_s))
     m.submodules.warning = warning = FatigueWarning(config.baseline_epochs, config.warning_epochs)
     passed = stream.Signature(estimate.payload.shape()).create()
-    tracker.report("estimate", passed)
-    tracker.report("fatigue", warning.o)
+    found, records = estimate.payload, FATIGUE if config.arrays else MEDIAN_FATIGUE
+    value, judged = (
+        (found.cv_mm_s, found.ok)
+        if config.arrays
+        else (found.median >> WARNING_SHIFT, found.ok & (found.channel == 0))
+    )
+    verdict = stream_signature(records).create()
+    tracker.report("estimate" if config.arrays else "spectrum", passed)
+    tracker.report(records.name, verdict)
     m.d.comb += [
         passed.payload.eq(estimate.payload),
         passed.valid.eq(estimate.valid & warning.velocity.ready),
         estimate.ready.eq(passed.ready),
-        warning.velocity.payload.eq(estimate.payload.cv_mm_s),
-        warning.velocity.valid.eq(passed.ready & estimate.payload.ok),
+        warning.velocity.payload.eq(value),
+        warning.velocity.valid.eq(passed.ready & judged),
+        verdict.payload.as_value().eq(warning.o.payload),
+        verdict.valid.eq(warning.o.valid),
+        warning.o.ready.eq(verdict.ready),
         warning.fall_percent.eq(tracker.regs.fall_percent),
         warning.restart.eq(tracker.wrote.new_baseline | keys.pressed[KEY_NEW_BASELINE]),
         keys.levels.eq(tracker.keys),
-        tracker.regs.baseline_mm_s.eq(warning.o.payload.baseline_mm_s),
+        getattr(tracker.regs, records.fields[1].name).eq(warning.o.payload.baseline_mm_s),
         tracker.regs.warning.eq(warning.o.payload.warning),
         tracker.led_warning.eq(warning.o.payload.warning),
     ]
@@ -89,4 +147,5 @@ def _warn(tracker: Instrument, m: Module, config: TrackerConfig, estimate: strea
 
 
 def tracker(config: TrackerConfig) -> Instrument:
-    return {"converter": ConverterTracker, "comparators": ComparatorTracker}[config.input](config)
+    kinds = {"converter": ConverterTracker, "comparators": ComparatorTracker, "delta-sigma": PatchTracker}
+    return kinds[config.input](config)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,22 +52,15 @@ def study(job: Job[DeltaSigmaConfig]) -> Findings:
         )
     facts, defaults = {"patches": len(names)}, {"sample_rate_hz": own_hz if 250 <= own_hz <= 16e3 else None}
     config = job.configure(facts, defaults)
-    rate_hz, band_hz = config.sample_rate_hz, job.options.band
-    if band_hz is None:
-        band_hz = SENSOR_BAND_HZ[0], min(SENSOR_BAND_HZ[1], 0.45 * own_hz)
+    rate_hz, band_hz = config.sample_rate_hz, sensor_band(job)
     parts = [
         frontend.condition(job.recording, row, job.span_s, band_hz=band_hz, montage=montage, rate_hz=rate_hz)
         for row in job.channels
         if len(row) > order
     ]
     given = frontend.Signals(np.hstack([p.values for p in parts]), rate_hz, parts[0].start_s, parts[0].unit)
-    if not len(given.values):
-        raise InputError(f"the part to run is shorter than one sample at {rate_hz:g} Hz")
-
-    peak = float(np.abs(given.values).max())
-    to_uv = UNCALIBRATED_PEAK_UV / peak if peak and given.unit != "uV" else 1.0
-    fitting = [gain for n, gain in enumerate(GAINS) if peak * to_uv <= HEADROOM * config.range_uv(n)]
-    config = job.configure(facts, {**defaults, "gain": max(fitting, default=GAINS[0])})
+    to_uv, gain = fitted(config, given)
+    config = job.configure(facts, {**defaults, "gain": gain})
     out = job.run(config, electrode_steps(config, given.values * to_uv))[DECODED.name]
 
     kept = slice(_LEAD + spec.DELAY_SAMPLES - 1, None)
@@ -130,11 +123,29 @@ def study(job: Job[DeltaSigmaConfig]) -> Findings:
     )
 
 
-def electrode_steps(config: DeltaSigmaConfig, microvolts: Values) -> Iterator[Send]:
-    """Signals at the output's rate, interpolated to the modulator's, with enough before and after them."""
+def sensor_band(job: Job[Any]) -> tuple[float, ...]:
+    own = SENSOR_BAND_HZ[0], min(SENSOR_BAND_HZ[1], 0.45 * job.recording.rate_hz)
+    return own if job.options.band is None else job.options.band
+
+
+def fitted(config: DeltaSigmaConfig, given: frontend.Signals) -> tuple[float, int]:
+    """What turns the signals into microvolts, and the highest gain that they then fit."""
+    if not len(given.values):
+        raise InputError(f"the part to run is shorter than one sample at {given.rate_hz:g} Hz")
+    peak = float(np.abs(given.values).max())
+    to_uv = UNCALIBRATED_PEAK_UV / peak if peak and given.unit != "uV" else 1.0
+    fitting = [gain for n, gain in enumerate(GAINS) if peak * to_uv <= HEADROOM * config.range_uv(n)]
+    return to_uv, max(fitting, default=GAINS[0])
+
+
+def electrode_steps(config: DeltaSigmaConfig, microvolts: Values, lead: int = _LEAD) -> Iterator[Send]:
+    """Signals at the output's rate, interpolated to the modulator's, with enough after them.
+
+    The first is repeated `lead` times, and comes out as sample `lead + DELAY_SAMPLES - 1`.
+    """
     ratio = config.decimation
     kernel = signal.firwin(2 * _REACH * ratio + 1, 1 / ratio, window=("kaiser", 11)) * ratio
-    padded = np.pad(microvolts, ((_LEAD + _REACH, spec.DELAY_SAMPLES - 1 + _REACH), (0, 0)), mode="edge")
+    padded = np.pad(microvolts, ((lead + _REACH, spec.DELAY_SAMPLES - 1 + _REACH), (0, 0)), mode="edge")
     for start in range(0, len(padded) - 2 * _REACH, _PIECE):
         piece = padded[start : start + _PIECE + 2 * _REACH]
         # One step early, which makes the whole delay a whole number of samples.

@@ -16,7 +16,7 @@ from myogate.host.recording import MICROVOLTS
 from myogate.model.ads_chain import levels
 from myogate.model.recorder import RecorderModel
 from myogate.run import velocity
-from myogate.run.cores import ads_chain, recorder_report
+from myogate.run.cores import ads_chain, recorder_report, spectral
 from myogate.run.entry import Entry, Example
 from myogate.run.job import Job
 from myogate.spec.ads129x import CHANNELS, FULL_SCALE, PARTS
@@ -56,11 +56,12 @@ def study(job: Job[RecorderConfig]) -> Findings:
     trace = job.run(config, steps)
     _verify(job, config, steps, trace)
     own = recorder_report.findings(job, config, trace, signals, wiring.inputs, per_count)
+    spectra = spectral.behind_converters(job, config, trace, wiring.inputs, signals, per_count)
     if not config.array:
-        return own
+        return spectral.beside(own, spectra, rows_of_spectra=True)
     rms_scale = per_count[wiring.inputs.index(wiring.rows[0][0])]
-    arrays = [_estimates(signals, trace["estimate"], wiring, n, rms_scale) for n in range(config.arrays)]
-    return velocity.velocity_findings(
+    arrays = [array_estimates(signals, trace["estimate"], wiring, n, rms_scale) for n in range(config.arrays)]
+    velocities = velocity.velocity_findings(
         job,
         arrays,
         band_hz=config.band_hz,
@@ -69,6 +70,7 @@ def study(job: Job[RecorderConfig]) -> Findings:
         notes=own.notes,
         sections=own.sections,
     )
+    return spectral.beside(velocities, spectra, rows_of_spectra=False)
 
 
 def _chosen(job: Job[RecorderConfig], name: str, default: Any) -> Any:
@@ -100,7 +102,7 @@ def _configure(job: Job[RecorderConfig], wiring: Wiring) -> RecorderConfig:
     rate_hz = recording.rate_hz
     if not offers(part, rate_hz):
         rate_hz = 1000 * nearest_rate_khz(rate_hz)
-    if wiring.rows and nearest_rate_khz(rate_hz) < ARRAY_KHZ:
+    if (wiring.rows or _chosen(job, "spectrum_channels", ())) and nearest_rate_khz(rate_hz) < ARRAY_KHZ:
         rate_hz *= ARRAY_KHZ
     rate_hz = _chosen(job, "sample_rate_hz", rate_hz)
     needed = math.ceil(len(wiring.inputs) / CHANNELS)
@@ -122,6 +124,7 @@ def _configure(job: Job[RecorderConfig], wiring: Wiring) -> RecorderConfig:
         "arrays": len(wiring.rows),
         "aux_channels": tuple(map(wiring.inputs.index, wiring.aux)),
     }
+    facts |= spectral.facts(job, len(wiring.inputs), rate_hz * ARRAY_KHZ / nearest_rate_khz(rate_hz))
     if wiring.rows:
         listed = tuple(wiring.inputs.index(column) for row in wiring.rows for column in row)
         facts |= {"electrodes": len(wiring.rows[0]), "ied_mm": job.ied_mm, "epoch_s": job.options.epoch_s}
@@ -177,7 +180,7 @@ def _verify(job: Job[RecorderConfig], config: RecorderConfig, steps: list[Step],
             raise CheckFailed(f"the link's packets differ from the model: {difference}")
 
 
-def _estimates(
+def array_estimates(
     signals: frontend.Signals, out: Transfers, wiring: Wiring, array: int, rms_scale: float
 ) -> velocity.Estimates:
     own = {name: values[out["array"] == array] for name, values in out.items()}

@@ -1,23 +1,23 @@
 """The catalogue entry of `spectrum`: from a recording to its blocks, and from its results to rows."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from myogate.hdl.fatigue.spectrum import Spectrum
-from myogate.hdl.fatigue.tracking import MedianTracker
+from myogate.hdl.fatigue.spectrum import spectrum_core
 from myogate.host import frontend
 from myogate.host.findings import Findings
 from myogate.model import spectrum_reference as reference
-from myogate.model.spectrum import SpectrumModel
-from myogate.model.spectrum_tracking import TrackingModel
+from myogate.model.spectrum_tracking import spectrum_model
 from myogate.run.cores import spectrum_report
 from myogate.run.entry import Entry, Example
 from myogate.run.job import Job
 from myogate.spec.errors import InputError
 from myogate.spec.front_end import ADS1298_UV_PER_COUNT
+from myogate.spec.interface import Transfers
 from myogate.spec.reasons import Reason
 from myogate.spec.spectrum import AVERAGES, MAX_CHANNELS, POINTS, PRESETS, SPECTRUM, SpectrumConfig
 from myogate.spec.spectrum_tables import RMS_FRACTION
@@ -32,7 +32,7 @@ PLOTTED_BINS = 1 << 22
 
 def study(job: Job[SpectrumConfig]) -> Findings:
     montage, band_hz = job.options.montage or "none", job.band_hz
-    names = _names(job, montage)
+    names = signal_names(job.channels, montage)
     facts = {"channels": len(names), "on_stimulus": True if job.options.trigger else None}
     config = job.configure({**facts, **_block_settings(job)}, {"sample_rate_hz": job.recording.rate_hz})
     rate_hz = config.sample_rate_hz
@@ -58,8 +58,30 @@ def study(job: Job[SpectrumConfig]) -> Findings:
     steps: list[Step] = [] if config.tracks else [Write("send_bins", 1)]
     trace = job.run(config, [*steps, Send("samples", frames)], keep={"bins": PLOTTED_BINS})
 
-    out = trace[SPECTRUM.name]
-    expected = _floating_point(config, values, starts)
+    notes = [
+        frontend.describe(job.recording, band_hz, montage, rate_hz),
+        f"The core got {config.sample_bits}-bit samples of {step:.4g} {signals.unit} a step.",
+    ]
+    spectra = None if config.tracks else _spectra(config, trace["bins"]) * step**2
+    return from_results(job, config, names, signals, trace[SPECTRUM.name], step, notes, starts, spectra)
+
+
+def from_results(
+    job: Job[Any],
+    config: SpectrumConfig,
+    names: list[str],
+    signals: frontend.Signals,
+    out: Transfers,
+    step: float,
+    notes: Sequence[str],
+    starts: Integers | None = None,
+    spectra: NDArray[np.float64] | None = None,
+) -> Findings:
+    """`out` came from `signals` in counts of `step`. Without `starts`, blocks followed one another."""
+    rate_hz = signals.rate_hz
+    if starts is None:
+        starts = out["first_sample"][:: config.channels, None] + config.hop * np.arange(config.averages)
+    expected = _floating_point(config, signals.values, starts)
     rows = {
         "channel": np.array([int(name.partition("-")[0]) for name in names])[out["channel"]],
         "t_start_s": signals.start_s + out["first_sample"] / rate_hz,
@@ -74,12 +96,8 @@ def study(job: Job[SpectrumConfig]) -> Findings:
         "rms_reference_uv": np.sqrt(expected.sum(axis=1)),
     }
     _refuse_gaps(job, names, out["channel"], rows)
-    spectra = expected if config.tracks else _spectra(config, trace["bins"]) * step**2
-    notes = [
-        frontend.describe(job.recording, band_hz, montage, rate_hz),
-        f"The core got {config.sample_bits}-bit samples of {step:.4g} {signals.unit} a step.",
-    ]
-    return spectrum_report.findings(job, config, names, rows, spectra, signals.unit, notes)
+    shown = expected if spectra is None else spectra
+    return spectrum_report.findings(job, config, names, rows, shown, signals.unit, notes, spectra is not None)
 
 
 def _refuse_gaps(job: Job[SpectrumConfig], names: list[str], signal: Integers, rows: dict[str, Any]) -> None:
@@ -94,15 +112,15 @@ def _refuse_gaps(job: Job[SpectrumConfig], names: list[str], signal: Integers, r
         rows[name] = np.where(spoiled, np.nan, rows[name])
 
 
-def _names(job: Job[SpectrumConfig], montage: str) -> list[str]:
+def signal_names(rows: Sequence[Sequence[int]], montage: str) -> list[str]:
     """`34` for a channel, and `34-33` for a difference."""
     order = frontend.MONTAGES[montage]
-    for row in job.channels:
+    for row in rows:
         if len(row) <= order:
             raise InputError(f"--montage {montage} needs at least {order + 1} channels, not {len(row)}")
     names = [
         "-".join(str(column + 1) for column in row[place : place + order + 1])
-        for row in job.channels
+        for row in rows
         for place in range(len(row) - order)
     ]
     if len(names) > MAX_CHANNELS:
@@ -196,8 +214,8 @@ ENTRY = Entry(
     name="spectrum",
     summary="Median and mean frequency and RMS, by FFT or a tracking filter (Whitlock 1990)",
     config=SpectrumConfig,
-    hardware=lambda config: MedianTracker(config) if config.tracks else Spectrum(config),
-    model=lambda config: TrackingModel(config) if config.tracks else SpectrumModel(config),
+    hardware=spectrum_core,
+    model=spectrum_model,
     study=study,
     example=Example(channels=("34",), excerpt_s=(10, 1), brief_s=0.07, brief_settings={"points": 64}),
     options=("montage", "band", "epoch_s", "fit_s", "trigger"),

@@ -44,6 +44,7 @@ def findings(
     spectra: NDArray[np.float64],
     unit: str,
     notes: Sequence[str],
+    own_bins: bool,
 ) -> Findings:
     channels = []
     for place, name in enumerate(names):
@@ -59,7 +60,7 @@ def findings(
     if len(names) > PRINTED:
         lines.append(f"the report has the figures of all {len(names)} channels")
 
-    source = "SciPy's, as the tracking mode has no bins" if config.tracks else f"from {job.origin}"
+    source = f"from {job.origin}" if own_bins else "SciPy's, as no bins are sent"
     plots = [
         Plot(
             f"Channel {channel.name}",

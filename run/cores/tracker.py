@@ -14,7 +14,7 @@ from myogate.host import frontend
 from myogate.host.findings import Findings, Plot
 from myogate.model.tracker import tracker_model
 from myogate.run import velocity
-from myogate.run.cores import bitstream, recorder
+from myogate.run.cores import bitstream, recorder, spectral, tracker_patches
 from myogate.run.entry import Entry, Example
 from myogate.run.job import Job
 from myogate.spec.errors import CheckFailed, InputError
@@ -22,6 +22,7 @@ from myogate.spec.interface import Transfers
 from myogate.spec.tracker import PRESETS, TrackerConfig
 from myogate.tb import harness
 from myogate.tb.chips.comparators import Comparators
+from myogate.tb.chips.modulator import Patches
 from myogate.tb.steps import Send, Step, Trace, Write
 
 if TYPE_CHECKING:
@@ -32,12 +33,18 @@ def study(job: Job[TrackerConfig]) -> Findings:
     if len(job.channels) > 1:
         raise InputError(f"tracker follows one row, and --channels was given {len(job.channels)} times")
     kind = TrackerConfig.convert("input", job.design.settings.get("input", TrackerConfig.input))
-    findings = {"converter": _converter, "comparators": _comparators}[kind](job)
+    findings = {"converter": _converter, "comparators": _comparators, "delta-sigma": tracker_patches.study}[
+        kind
+    ](job)
     assert job.config is not None and job.trace is not None
+    if not job.config.arrays:
+        return spectral.with_warning(job.config, findings, job.trace)
     return _with_warning(job.config, findings, job.trace, job.origin)
 
 
 def _converter(job: Job[Any]) -> Findings:
+    if job.options.montage and job.design.settings.get("arrays") == 0:
+        raise InputError("tracker takes differences itself: for --montage, set spectrum_montage")
     if velocity.montage(job) != "double":
         raise InputError("with a converter, tracker takes double differences itself: drop --montage")
     return recorder.study(job)
@@ -135,6 +142,8 @@ def _draw(
 
 
 def chips(config: TrackerConfig) -> Sequence[Core]:
+    if config.has_patches:
+        return [Patches(config.decoder)]
     return recorder.ENTRY.chips(config) if config.has_converter else [Comparators(config.bitstream)]
 
 

@@ -1,0 +1,140 @@
+"""The settings by which an instrument includes `spectrum`."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from myogate.spec.bandpass import SAMPLE_BITS
+from myogate.spec.bandpass_steps import WORDS
+from myogate.spec.config import setting, spell
+from myogate.spec.errors import InputError
+from myogate.spec.filter import DIFFERENCES, FilterConfig
+from myogate.spec.instrument import InstrumentConfig, adopted, borrowed
+from myogate.spec.interface import Field, Register, Stream
+from myogate.spec.packer import MAX_CHANNELS
+from myogate.spec.spectrum import SpectrumConfig
+from myogate.spec.spectrum_tables import FREQUENCY_BITS, WORD_BITS
+
+PREFIX = "spectrum_"
+SPECTRUM_KIND, MEDIAN_FATIGUE_KIND = 11, 12
+LINK_WAIT_CLOCKS = 5000
+"""The longest that a result waits for the link: behind an identity, and a frame of every channel."""
+
+WARNING_SHIFT = FREQUENCY_BITS - 16
+_SHORT_SHARE = f"sample rate / 2^{FREQUENCY_BITS - WARNING_SHIFT}"
+
+MEDIAN_FATIGUE = Stream(
+    "median_fatigue",
+    "out",
+    "With no array: one after each valid median frequency of the first signal.",
+    (
+        Field("median", 16, "That median.", unit=_SHORT_SHARE),
+        Field(
+            "baseline_median",
+            16,
+            "The mean of the first medians; 0 until there are enough.",
+            unit=_SHORT_SHARE,
+        ),
+        Field("warning", 1, "The level of `led_warning`."),
+    ),
+)
+
+_PASSED_ON = ("mode", "points", "window", "overlap", "averages", "comb_hz")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpectralConfig(InstrumentConfig):
+    spectrum_channels: tuple[int, ...] = setting(
+        (),
+        "Channels, from 0, that get a median frequency. Empty: no `spectrum`.",
+        low=0,
+        high=MAX_CHANNELS - 1,
+    )
+    spectrum_montage: str = setting("none", "Differences taken along those.", choices=tuple(DIFFERENCES))
+    spectrum_mode: str = borrowed(SpectrumConfig, "mode")
+    spectrum_points: int = borrowed(SpectrumConfig, "points")
+    spectrum_window: str = borrowed(SpectrumConfig, "window")
+    spectrum_overlap: float = borrowed(SpectrumConfig, "overlap")
+    spectrum_averages: int = borrowed(SpectrumConfig, "averages")
+    spectrum_comb_hz: float = borrowed(SpectrumConfig, "comb_hz")
+
+    def spectrum_at(self, rate_hz: float) -> SpectrumConfig | None:
+        """The core. It is told of a slower clock than it gets, which leaves time to wait for the link."""
+        if not self.spectrum_channels:
+            for name in sorted(SETTINGS):
+                if getattr(self, name) != self.__dataclass_fields__[name].default:
+                    raise InputError(f"{name} has no effect until spectrum_channels names a channel")
+            return None
+        signals = len(self.spectrum_channels) - DIFFERENCES[self.spectrum_montage]
+        if not 1 <= signals <= 16:
+            raise InputError(
+                f"spectrum_channels must give 1 to 16 signals, and {spell(self.spectrum_channels)} with "
+                f"spectrum_montage {self.spectrum_montage} gives {max(signals, 0)}"
+            )
+        own = {name: getattr(self, PREFIX + name) for name in _PASSED_ON}
+        try:
+            core = SpectrumConfig(clock_hz=500e6, sample_rate_hz=rate_hz, channels=signals, **own)
+        except InputError as error:
+            raise InputError(f"in spectrum, whose settings begin with {PREFIX} here: {error}") from None
+        share = 1 if core.tracks else core.block_clocks / (core.block_clocks + LINK_WAIT_CLOCKS)
+        if self.clock_hz * share < core.slowest_clock_hz:
+            raise InputError(
+                f"the spectra of {signals} signals need clock_hz of at least "
+                f"{math.ceil(core.slowest_clock_hz / share)}, or fewer spectrum_channels"
+            )
+        return dataclasses.replace(core, clock_hz=self.clock_hz * share)
+
+    def filter_before(
+        self, core: SpectrumConfig | None, channels: int, band_hz: tuple[float, ...], notch_hz: int
+    ) -> FilterConfig | None:
+        """What picks the core's channels out of a converter's frames, and band-passes them."""
+        if core is None:
+            return None
+        return FilterConfig(
+            clock_hz=self.clock_hz,
+            sample_rate_hz=core.sample_rate_hz,
+            channels=channels,
+            channel_list=self.spectrum_channels,
+            montage=self.spectrum_montage,
+            band_hz=band_hz,
+            notch_hz=notch_hz,
+        )
+
+
+SETTINGS = SpectralConfig.__dataclass_fields__.keys() - InstrumentConfig.__dataclass_fields__.keys()
+
+
+def registers(core: SpectrumConfig | None, front: FilterConfig | None) -> tuple[Register, ...]:
+    """The comb's, and the list of the filter ahead of the core."""
+    comb = adopted(core.interface(), 0x30, PREFIX, leave=("on_stimulus", "send_bins")) if core else ()
+    return comb + (adopted(front.interface(), 0x34, PREFIX, leave=("decimation",)) if front else ())
+
+
+def ice40_rams(memories: Iterable[tuple[int, int]]) -> int:
+    """The most blocks of 4 kbit that memories of these depths and widths take."""
+    return sum(
+        min(math.ceil(depth / (256 << n)) * math.ceil(bits / (16 >> n)) for n in range(4))
+        for depth, bits in memories
+    )
+
+
+def rams(core: SpectrumConfig | None, front: FilterConfig | None) -> int:
+    memories = []
+    if core and core.tracks:
+        memories += [(512, 16), (220 + 26 * core.channels, 32)]  # The machine's program and its data.
+    elif core:
+        memories += [
+            (core.queue_depth, core.sample_bits + 3),
+            (core.channels * core.points, core.sample_bits),
+            (core.points, WORD_BITS),
+            (core.points * 3 // 4, WORD_BITS - 1),
+            (core.channels * core.bins * (core.averages > 1), core.power_bits),
+        ]
+    if front:
+        memories += [
+            (2 * MAX_CHANNELS, SAMPLE_BITS + 2),
+            (front.queue_depth * front.queue_parts, math.ceil((SAMPLE_BITS + 3) / front.queue_parts)),
+            (WORDS * front.places, front.cascade.state_bits),
+        ]
+    return ice40_rams(memories)
