@@ -21,6 +21,8 @@ class InstrumentModel(Model):
     of samples are the streams `frames` and `samples`.
     """
 
+    _unplayed: NDArray[np.int64]
+
     def __init__(self, config: InstrumentConfig) -> None:
         interface = config.interface()
         super().__init__(interface)
@@ -95,5 +97,5 @@ class InstrumentModel(Model):
     def _clear(self) -> None:
         self._owners: dict[str, tuple[Model, str]] = {}
         self._models: list[Model] = []
-        self._unplayed: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._unplayed = np.zeros(0, np.int64)
         self.start()

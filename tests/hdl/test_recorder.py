@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from recorders import START, check_pause, convert, noise, one_chip, wave, words
+from recorders import COUNTS, START, check_pause, convert, full_size, noise, one_chip, wave, words
 from scipy import signal
 
 from myogate.host import packets
@@ -205,7 +205,7 @@ def test_commands_while_streaming_lose_no_sample():
     assert (decoder.packets, decoder.lost_frames) == (40 + 22, 0)
 
 
-@pytest.mark.parametrize("stall", [1, 256, pytest.param(65_536, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("stall", [1, 256])
 def test_a_stall_across_the_counters_wrap_loses_an_exact_number_and_no_time(stall):
     held = CONFIG.budget().frames_held() + 1
     codes = wave(held + stall + 29, 8, 4)
@@ -219,6 +219,19 @@ def test_a_stall_across_the_counters_wrap_loses_an_exact_number_and_no_time(stal
     assert (
         trace["estimate"]["first_sample"].tolist()[:1] == [0] * (stall > 1) and trace["estimate"]["ok"].all()
     )
+
+
+@pytest.mark.slow
+def test_a_stall_of_65536_frames_across_the_wrap():
+    # With no array, and no time between conversions, these frames take a sixth of the clocks.
+    config, bench = full_size(chips=1, arrays=0, clock_hz=4.096e6, baud=0, first_frame=2**32 - 100)
+    codes = noise((config.queue_bytes - 128) // 39 + 65_536 + 2, 8)
+    steps = [Write("send", 1), convert(codes[:1]), Settle(), Drive("host_pause", 1), Drive("skip_idle", 1)]
+    steps += [convert(codes[1:-1]), Settle(), Drive("host_pause", 0), Settle(), convert(codes[-1:]), *COUNTS]
+    trace = harness.run(bench, steps, "native")
+    numbers = (trace["frames"]["frame"] - config.first_frame) % 2**32
+    assert np.array_equal(words(trace), codes[numbers]) and numbers[-1] == len(codes) - 1
+    assert trace.values("lost_frames") == [len(codes) - len(numbers)] == [65_536]
 
 
 def test_the_stated_pause_is_survived_and_a_longer_one_is_counted():

@@ -28,7 +28,7 @@ def one_chip():
 
 @functools.cache
 def full_size(preset=None, **settings):
-    """128 channels and 4 arrays at the real clock and the real bit rate."""
+    """Unless `settings` say otherwise, 128 channels and 4 arrays at the real clock and bit rate."""
     config = RecorderConfig(**PRESETS.get(preset, {}) | NO_WAITS | {"epoch_s": 0.125} | settings)
     return config, ENTRY.bench(config)
 
