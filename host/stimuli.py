@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +87,7 @@ class Harmonics:
     stimulus_hz: float
 
     @classmethod
-    def of(cls, before: Values, after: Values, rate_hz: float, stimulus_hz: float) -> "Harmonics":
+    def of(cls, before: NDArray[Any], after: NDArray[Any], rate_hz: float, stimulus_hz: float) -> "Harmonics":
         length = min(len(before), round(max(2, 8 / stimulus_hz) * rate_hz))
         (hertz, first), (_, second) = (
             signal.welch(x, rate_hz, nperseg=length, axis=0) for x in (before, after)

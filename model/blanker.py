@@ -1,6 +1,6 @@
 """The integer model of `blanker`. It keeps each window's samples, and measures them at the end."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -84,6 +84,6 @@ class BlankerModel(Model):
         self._hold = self._pulse = False
 
 
-def _transfers(stream: Stream, rows: list[tuple[int, ...]]) -> Transfers:
+def _transfers(stream: Stream, rows: Sequence[tuple[int, ...]]) -> Transfers:
     columns = np.array(rows, np.int64).reshape(-1, len(stream.fields)).T
     return {field.name: column for field, column in zip(stream.fields, columns, strict=True)}

@@ -100,7 +100,7 @@ class EvokedConfig(InstrumentConfig):
     def _part(self, kind: type[C], **others: Any) -> C:
         """A core's configuration, from the settings that have the same names as its own."""
         own = {name: value for name, value in self.settings().items() if name in kind.__dataclass_fields__}
-        return kind(**own | {"register_port": "bus"} | others)
+        return kind.from_settings(own | {"register_port": "bus"} | others)
 
     @cached_property
     def converters(self) -> AdsChainConfig:
@@ -197,7 +197,7 @@ class EvokedConfig(InstrumentConfig):
             frame_bytes=wire_bytes(samples_bytes(sent, word_bits)),
             burst_bytes=self.burst_bytes,
             other_bytes_per_s=2 * self.burst_bytes / self.period_s,
-            fifo_bytes=self.fifo_bytes,
+            fifo_bytes=self.queue_bytes,
             capacity_bytes_per_s=self.link_bytes_per_s,
             limit=f"the UART at {self.uart_baud:,} baud" if self.link == "uart" else "the SPI link",
         )

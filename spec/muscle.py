@@ -8,7 +8,7 @@ from myogate.spec.errors import InputError
 from myogate.spec.interface import Field, Pin, Stream
 from myogate.spec.strength_duration import StrengthDurationConfig
 
-FRACTION_BITS = 8
+FRACTION_BITS = 16
 """Of the rheobase, in amplitude codes."""
 PHASE_BITS = 20
 LATENCY_SAMPLES = 4
@@ -20,8 +20,8 @@ TWITCH_SHAPE = tuple(round((2**SHAPE_BITS - 1) * value / max(_SWING)) for value 
 """The acceleration of a twitch: one swing out, and a weaker one back."""
 
 PINS = (
-    Pin("muscle_rheobase", "in", "The amplitude below which no pulse excites.", 32),
-    Pin("muscle_charge", "in", "The sum over clocks of the amplitude above that, which excites.", 56),
+    Pin("muscle_rheobase", "in", "The amplitude below which no pulse excites.", 48),
+    Pin("muscle_charge", "in", "The sum over clocks of the amplitude above that, which excites.", 62),
     Pin("muscle_size", "in", "A twitch's peak in counts.", 24),
     Pin("muscle_speed", "in", "The part of a twitch that passes with each sample.", PHASE_BITS),
 )

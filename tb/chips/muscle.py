@@ -56,7 +56,7 @@ class ModelMuscle(Core):
 
     def _excite(self, m: Module, taken: Value) -> Value:
         """1 as the last sample before a twitch is taken."""
-        charge, was_high, excited = Signal(60), Signal(), Signal()
+        charge, was_high, excited = Signal.like(self.muscle_charge), Signal(), Signal()
         part, due, since = Signal(range(self._config.sample_clocks)), Signal(24), Signal(24)
         excess = (self.stim_dac_a << muscle.FRACTION_BITS) - self.muscle_rheobase
         m.d.sync += [was_high.eq(self.stim_pulse_a), since.eq(since + taken)]

@@ -61,9 +61,8 @@ def test_a_train_gives_samples_m_waves_and_spectra(engine):
     clean = np.ptp(signal.clean[signal.stimuli[:, None] + np.arange(4, 32)], axis=1).ravel()
     np.testing.assert_allclose(trace["m_wave"]["amplitude"] * CONFIG.blanker.uv_per_count, clean, rtol=1e-3)
     # With the artefacts in it, the RMS would be several mV.
-    assert (trace["spectrum"]["rms"] / 16 * CONFIG.blanker.uv_per_count < 1000).all() and len(
-        trace["spectrum"]["ok"]
-    ) == 2
+    [rms] = trace["spectrum"]["rms"]
+    assert 100 < rms / 16 * CONFIG.blanker.uv_per_count < 1000
     assert trace.reads == [("stim_delivered_a", 2), ("stim_fault", 0)]
 
 

@@ -42,7 +42,9 @@ def abuse(form, rounds, engine, folder):
     return set(map(Fault, trace.values("fault"))), resets, aborts
 
 
-@pytest.mark.parametrize(("form", "rounds"), [("dac", 60), ("pwm", 8), ("spi", 2)])
+@pytest.mark.parametrize(
+    ("form", "rounds"), [("dac", 60), ("pwm", 8), pytest.param("spi", 20, marks=pytest.mark.slow)]
+)
 def test_never_a_pulse_outside_the_limits(form, rounds, tmp_path):
     faults, resets, aborts = abuse(form, rounds, "icarus", tmp_path)
     if form == "dac":

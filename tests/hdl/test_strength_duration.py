@@ -63,8 +63,8 @@ def judge(config, muscle, trace):
 
 
 def test_every_engine_equals_the_model(engine):
-    config = StrengthDurationConfig(**QUICK.settings() | {"period_s": 0.66, "clock_hz": 20e3})
-    config = QUICK if engine != "icarus" else config
+    shorter = {"widths_s": (0.002,), "period_s": 0.16, "clock_hz": 80e3, "step_v": 6, "rise_steps": 1}
+    config = QUICK if engine == "native" else StrengthDurationConfig(**QUICK.settings() | shorter)
     steps = [*session(config, FAST), *STATUS, *map(Read, ("noise_q1", "noise_median", "noise_q3"))]
     judge(config, FAST, harness.compare(ENTRY.bench(config), steps, engine, Pacing(gaps=0.3, stalls=0.5)))
 

@@ -82,8 +82,11 @@ def test_a_slower_amplifier_needs_a_longer_hold(sweeps, tail_s, hold_s):
     assert amplitude_errors(sweeps, added, 0.6 * hold_s, "model").max() > 2
 
 
-def test_the_harmonics_of_real_artefacts_fall(artefacts):
-    figures = blank(recording([artefacts], 4000, "counts"), stimuli="artefacts").summary["figures"]
+@pytest.mark.parametrize("engine", ["model", pytest.param("native", marks=pytest.mark.slow)])
+def test_the_harmonics_of_real_artefacts_fall(artefacts, engine):
+    figures = blank(recording([artefacts], 4000, "counts"), engine=engine, stimuli="artefacts").summary[
+        "figures"
+    ]
     print(figures)
     assert figures["stimulus_hz"] == pytest.approx(30, abs=0.05) and figures["stimuli"] > 3334
     assert figures["harmonics_fall_db"] > 14 and figures["held_percent"] < 7
