@@ -10,7 +10,7 @@ FOLDERS := cli constraints gen hdl host model run spec tb
 export CORE SIM RECORDING DESIGN BOARD TO
 
 .DEFAULT_GOAL := help
-.PHONY: help setup verilog sim check-waves bitstream flash test signoff lint bench docs clean
+.PHONY: help setup verilog sim check-waves check-synthesis bitstream flash test signoff lint bench docs clean
 
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
@@ -54,6 +54,9 @@ flash: $(READY) ## Build it and program the board (also TO=ram|flash); alone, li
 
 test: $(DEV) setup ## Run the tests
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+check-synthesis: $(DEV) ## Synthesise each core for iCE40 and Cyclone V
+	$(BIN)/python -m pytest -n auto --dist worksteal -m synthesis
 
 signoff: $(DEV) setup ## Run the long measurements
 	$(BIN)/python -m pytest -n auto --dist worksteal -m slow

@@ -27,7 +27,13 @@ def test_each_core_is_clean_verilog_with_its_declared_ports(core, root):
 
 
 @pytest.mark.parametrize("family", synth.FAMILIES)
-@pytest.mark.parametrize("core", catalogue.NAMES)
+@pytest.mark.parametrize(
+    "core",
+    [
+        pytest.param(entry.name, marks=pytest.mark.slow if entry.is_instrument else pytest.mark.synthesis)
+        for entry in catalogue.entries()
+    ],
+)
 def test_each_core_synthesises_without_a_latch(core, family):
     used = synth.synthesise(verilog(core), module_name(core), family)
     assert used.luts > 0 and used.flip_flops > 0
