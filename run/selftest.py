@@ -137,7 +137,8 @@ class _Tester:
         while True:
             codes = self._stimulus(recording, seconds if estimating else 0.1)
             words, expected = self._expected(codes)
-            if expected or not estimating or 2 * seconds > LONGEST_PLAY_S:
+            telling = any(each.valid or recording is not None for each in expected)
+            if telling or not estimating or 2 * seconds > LONGEST_PLAY_S:
                 break
             seconds *= 2
         log.info("Playing %s frames in", f"{len(codes):,}")
@@ -162,11 +163,9 @@ class _Tester:
                 False,
                 f"the estimates are {_listed(estimates)}, and the model's {_listed(expected)}. {remedy}",
             )
-        found = f" and every estimate ({_listed(estimates)})" * estimating
-        return (
-            True,
-            f"{len(codes):,} frames in: all {len(words):,} samples that came back{found} equal the model's",
-        )
+        parts = [f"all {len(words):,} samples"] * bool(len(words))
+        parts += [f"every estimate ({_listed(estimates)})"] * estimating
+        return True, f"{len(codes):,} frames in, and the same as the model's out: {' and '.join(parts)}"
 
     def link(self) -> tuple[bool, str]:
         before = self._device.read("bad_commands")

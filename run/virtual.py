@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -303,7 +303,9 @@ def _as_in_sim(
     with contextlib.suppress(_Prepared):
         design.entry.study(rehearsal)
     assert rehearsal.config is not None
-    writes = {step.register: step.value for step in rehearsal.steps if isinstance(step, Write)}
+    # Only what a study sets up first is passed on. What it does later, such as arming, is for a host to do.
+    before = takewhile(lambda step: isinstance(step, Write), rehearsal.steps)
+    writes = {step.register: step.value for step in before if isinstance(step, Write)}
     writes.pop("send", None)
     steps = [step for step in rehearsal.steps if isinstance(step, Send | Drive | Wait)]
     rate_hz = float(rehearsal.config.rate_hz())
@@ -311,4 +313,5 @@ def _as_in_sim(
         f"The recording reaches {name} as in `myogate sim`: filtered, differenced, amplified to fill the "
         f"inputs' range, and at {rate_hz:.10g} Hz. Amplitudes are those at the inputs."
     )
+    note = note if job.source else f"{name} gets the made-up signals of `myogate sim`, at {rate_hz:.10g} Hz."
     return Presented(rehearsal.config, lambda registers: iter(steps), [note], registers=writes)

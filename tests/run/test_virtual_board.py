@@ -230,11 +230,12 @@ def test_the_example_recording_comes_out_exact(example, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["tracker", "tracker --set preset=comparators", "gait"])
-def test_every_instrument_is_served(tmp_path, design):
+def test_every_instrument_is_served(tmp_path, capsys, design):
     device = ["--device", "sim:", "--start", "10", "--design", *design.split()]
     assert main(["record", *device, "--duration", "2", "-o", str(tmp_path / "a.bdf")]) == 0
     with (tmp_path / "a.estimates.csv").open() as file:
         velocities = [float(row["cv_m_s"]) for row in csv.DictReader(file) if row["valid"] == "1"]
     assert velocities and np.median(velocities) == pytest.approx(4, rel=0.2)
     assert (tmp_path / "a.bdf").exists() == ("comparators" not in design)
-    assert main(["selftest", *device]) == 0
+    capsys.readouterr()
+    assert main(["selftest", *device]) == 0 and "m/s" in capsys.readouterr().out
