@@ -290,7 +290,7 @@ def _write_report(path: Path, job: Job[Any], findings: Findings, result: Result)
     notes = list(findings.notes)
     if job.source is not None:
         rows = "; ".join(", ".join(str(column + 1) for column in row) for row in job.channels)
-        spacing = f", {job.options.ied_mm:g} mm apart" if job.options.ied_mm else ""
+        spacing = f"; spacing {job.options.ied_mm:g} mm" if job.options.ied_mm else ""
         source = job.source.credit or job.source.name
         notes.insert(0, f"Recording: {source}. {job.source.rate_hz:g} Hz. Channels {rows}{spacing}.")
     assert job.config is not None
