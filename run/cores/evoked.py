@@ -177,6 +177,8 @@ def _findings(job: Job[EvokedConfig], config: EvokedConfig, trace: Trace, signal
         f"The EMG is made up: M-waves that slow from {signal.cv_m_s[0]:.1f} to {signal.cv_m_s[-1]:.1f} m/s, "
         "and artefacts. The host asks for each pulse, and the converter waits for it.",
     ]
+    if not config.comb_hz:
+        notes.append("The comb is off, so the median frequency clings to the harmonics of the stimuli.")
     if len(trace["threshold"]["index"]):
         curve, muscle = curves.curve(config.test, trace["threshold"]), MUSCLES["healthy"]
         figures |= {
