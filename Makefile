@@ -2,7 +2,7 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-READY := .venv/.ready
+READY := .venv/.ready-synth
 DEV := .venv/.ready-dev
 FOLDERS := cli constraints gen hdl host model run spec tb
 
@@ -15,23 +15,8 @@ export CORE SIM RECORDING DESIGN BOARD TO
 help: ## List these targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
 
-# The marker is written last, so the next run repairs a set-up that was interrupted.
-$(READY): pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || \
-	  { echo 'myogate needs Python 3.11 or later: sudo apt install python3, or make PYTHON=python3.12' >&2; exit 2; }
-	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || \
-	  { echo 'the venv module is missing: sudo apt install python3-venv' >&2; exit 2; }
-	@echo 'Installing the Python packages into .venv' >&2
-	@test -e $@ || $(PYTHON) -m venv --clear .venv
-	@rm -f $@
-	@$(BIN)/python -m pip install --quiet --editable '.[synth]'
-	@touch $@
-
-$(DEV): $(READY)
-	@echo 'Installing the test tools into .venv' >&2
-	@rm -f $(READY)
-	@$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	@touch $(READY) $@
+.venv/.ready-%: pyproject.toml
+	@bash scripts/make-venv '$(PYTHON)' $*
 
 setup: $(READY) ## Install the simulators and the example recording
 	@$(BIN)/myogate setup
