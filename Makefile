@@ -13,7 +13,7 @@ export CORE SIM RECORDING DESIGN BOARD TO
 .PHONY: help setup verilog sim check-waves check-synthesis bitstream flash test signoff lint bench docs clean
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
 
 .venv/.ready-%: pyproject.toml
 	@bash scripts/make-venv '$(PYTHON)' $*

@@ -15,7 +15,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 def test_tables_are_current_and_links_lead_somewhere(page):
     text = page.read_text()
     assert refreshed(text) == text, "run make docs"
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", re.sub("`.*?`", "", text)):
         assert (page.parent / target).exists(), target
 
 
