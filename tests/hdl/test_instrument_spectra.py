@@ -151,7 +151,7 @@ def test_the_hx8k_has_room_for_the_spectrum_only_in_place_of_the_arrays():
     ("design", "preset", "board"),
     [
         ("recorder", "spectrum", "hx8k-breakout"),
-        ("tracker", "spectrum", "icebreaker"),
+        ("tracker", "spectrum", "hx8k-breakout"),
         ("tracker", "patch", "hx8k-breakout"),
     ],
 )
