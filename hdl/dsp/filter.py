@@ -74,7 +74,7 @@ class Differences(wiring.Component):
         with m.If(arrived):
             m.d.sync += [
                 busy.eq(0),
-                self.o.valid.eq(electrode >= config.order),
+                self.o.valid.eq(electrode >= config.order if config.order else 1),
                 out.sample.eq(Mux(fits, value, limit)),
                 out.saturated.eq(~fits),
                 out.first.eq((row == 0) & (electrode == config.order)),

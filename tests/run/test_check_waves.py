@@ -21,7 +21,14 @@ def test_a_core_is_run_with_each_of_its_converters(core, converters):
     assert [set(entry.converters(design.config())) for design in waves.designs(entry)] == converters
 
 
-@pytest.mark.parametrize("core", [entry.name for entry in catalogue.cores()])
+# CI holds every core to the rules through `make check-waves`. This also shows that each rule had work.
+@pytest.mark.parametrize(
+    "core",
+    [
+        pytest.param(entry.name, marks=() if entry.name in ("bitstream", "ads-chain") else pytest.mark.slow)
+        for entry in catalogue.cores()
+    ],
+)
 def test_core_keeps_every_rule(core, example, tmp_path):
     for design in waves.designs(catalogue.entry(core)):
         config, report = design.config(), waves.check_design(design, tmp_path / design.name)

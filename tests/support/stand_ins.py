@@ -1,6 +1,7 @@
 """Programs that stand in for the programmers and for Quartus, on a PATH of their own."""
 
 import json
+import shlex
 import sys
 
 FIT_SUMMARY = """Fitter Status : Successful - Mon Jan  1 00:00:00 2024
@@ -37,8 +38,10 @@ class StandIns:
         monkeypatch.setenv("PATH", str(self.folder))
 
     def add(self, name, says="", status=0, writes=None, code=""):
-        (self.folder / name).write_text(
-            f"#!{sys.executable}\n"
+        # A `#!` line cannot name a Python whose path has a space.
+        command = shlex.join([sys.executable, str(self.folder / f"{name}.py")])
+        (self.folder / name).write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        (self.folder / f"{name}.py").write_text(
             "import json, os, pathlib, sys\n"
             f"call = [[{name!r}, *sys.argv[1:]], os.listdir()]\n"
             f"print(json.dumps(call), file=open({str(self._log)!r}, 'a'))\n"
