@@ -57,8 +57,8 @@ def _seconds(job: _Recorder, engine: str) -> float:
 
 
 def speed(cores: Sequence[str]) -> Rows:
-    """The cocotb excerpt on each engine, against cocotb on Verilator, and the whole example on `native`."""
-    engines = ("icarus", "native", "model")
+    """The cocotb excerpt against cocotb on Verilator, and the whole example on `native`."""
+    engines = ("native", "model")
     rows: Rows = [("Core", *(f"{engine} / verilator" for engine in engines), "native / real time")]
     for core in cores:
         excerpt, whole = _example_steps(core, "verilator"), _example_steps(core, "native")

@@ -43,7 +43,9 @@ def study(job: Job[ArrayConfig]) -> Findings:
         )
     out = job.run(config, _steps(config, given, _triggers(job, config, given.source)))[ESTIMATE.name]
 
-    arrays = [_estimates(job, config, given.source, out, array) for array in range(config.arrays)]
+    arrays = [
+        estimates(given.source, out, job.channels[n], n, config.uv_per_count) for n in range(config.arrays)
+    ]
     notes = front_end.notes(job, config, given)
     if config.notch_hz:
         notes.append("The maximum-likelihood reference has no notch, so mains disturbs it and not the core.")
@@ -112,13 +114,18 @@ def _steps(config: ArrayConfig, given: front_end.Input, triggers: NDArray[np.int
             yield from front_end.sends(config, given.counts(config, *block))
 
 
-def _estimates(
-    job: Job[ArrayConfig], config: ArrayConfig, signals: frontend.Conditioned, out: Transfers, array: int
+def estimates(
+    signals: frontend.Signals | frontend.Conditioned,
+    out: Transfers,
+    channels: tuple[int, ...],
+    array: int,
+    rms_scale: float,
 ) -> velocity.Estimates:
+    """One array's part of the `estimate` stream. `rms_scale` is in uV per count."""
     own = {name: values[out["array"] == array] for name, values in out.items()}
     starts_s = signals.start_s + own["first_sample"] / signals.rate_hz
     return velocity.Estimates(
-        channels=job.channels[array],
+        channels=channels,
         t_start_s=starts_s,
         t_end_s=starts_s + own["length"] / signals.rate_hz,
         reason=own["reason"],
@@ -127,7 +134,7 @@ def _estimates(
         extra={
             "direction": np.where(own["ok"], own["direction"], np.nan),
             "correlation": own["correlation"] / 1000,
-            "rms_uv": own["rms"] * config.uv_per_count,
+            "rms_uv": own["rms"] * rms_scale,
         },
     )
 

@@ -16,13 +16,12 @@ from myogate.host.recording import MICROVOLTS
 from myogate.model.ads_chain import levels
 from myogate.model.recorder import RecorderModel
 from myogate.run import velocity
-from myogate.run.cores import ads_chain, recorder_report, spectral
+from myogate.run.cores import ads_chain, array, recorder_report, spectral
 from myogate.run.entry import Entry, Example
 from myogate.run.job import Job
 from myogate.spec.ads129x import CHANNELS, FULL_SCALE, PARTS
 from myogate.spec.ads_chain import MAX_CHIPS, Error, nearest_rate_khz, offers
 from myogate.spec.errors import CheckFailed, InputError
-from myogate.spec.interface import Transfers
 from myogate.spec.recorder import ARRAY_KHZ, PRESETS, RecorderConfig
 from myogate.tb import harness
 from myogate.tb.steps import Drive, Read, Send, Settle, Step, Trace, Wait, Write
@@ -60,7 +59,10 @@ def study(job: Job[RecorderConfig]) -> Findings:
     if not config.array:
         return spectral.beside(own, spectra, rows_of_spectra=True)
     rms_scale = per_count[wiring.inputs.index(wiring.rows[0][0])]
-    arrays = [array_estimates(signals, trace["estimate"], wiring, n, rms_scale) for n in range(config.arrays)]
+    arrays = [
+        array.estimates(signals, trace["estimate"], wiring.rows[n], n, rms_scale)
+        for n in range(config.arrays)
+    ]
     velocities = velocity.velocity_findings(
         job,
         arrays,
@@ -178,26 +180,6 @@ def _verify(job: Job[RecorderConfig], config: RecorderConfig, steps: list[Step],
         model = harness.run(job.design.entry.bench(config), steps, "model")
         if difference := harness.first_difference(trace, model):
             raise CheckFailed(f"the link's packets differ from the model: {difference}")
-
-
-def array_estimates(
-    signals: frontend.Signals, out: Transfers, wiring: Wiring, array: int, rms_scale: float
-) -> velocity.Estimates:
-    own = {name: values[out["array"] == array] for name, values in out.items()}
-    starts_s = signals.start_s + own["first_sample"] / signals.rate_hz
-    return velocity.Estimates(
-        channels=wiring.rows[array],
-        t_start_s=starts_s,
-        t_end_s=starts_s + own["length"] / signals.rate_hz,
-        reason=own["reason"],
-        cv_m_s=own["cv_mm_s"] / 1000,
-        resolution_m_s=np.full(len(starts_s), 0.001),
-        extra={
-            "direction": np.where(own["ok"], own["direction"], np.array(None)),
-            "correlation": own["correlation"] / 1000,
-            "rms_uv": own["rms"] * rms_scale,
-        },
-    )
 
 
 ENTRY = Entry(

@@ -7,7 +7,7 @@ import numpy as np
 from myogate.host import frontend
 from myogate.host.findings import Findings
 from myogate.run import velocity
-from myogate.run.cores import delta_sigma, recorder, spectral
+from myogate.run.cores import array, delta_sigma, spectral
 from myogate.run.job import Job
 from myogate.spec.delta_sigma import DELAY_SAMPLES, MAX_PATCHES, SETTLING_SAMPLES
 from myogate.spec.errors import CheckFailed, InputError
@@ -61,9 +61,7 @@ def study(job: Job[TrackerConfig]) -> Findings:
         notes=[frontend.describe(job.recording, band_hz, "none", rate_hz)],
     )
     if config.array:
-        estimates = recorder.array_estimates(
-            counted, trace["estimate"], recorder.Wiring(row, (row,), ()), 0, step
-        )
+        estimates = array.estimates(counted, trace["estimate"], row, 0, step)
         estimates = replace(estimates, t_start_s=np.maximum(estimates.t_start_s, given.start_s))
         own = velocity.velocity_findings(
             job, [estimates], band_hz=config.band_hz, figures=own.figures, lines=own.lines, notes=own.notes
