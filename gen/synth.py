@@ -3,6 +3,7 @@
 import importlib.util
 import json
 import logging
+import re
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -61,7 +62,7 @@ def lint(verilog: str, top: str) -> None:
 
 def synthesise(verilog: str, top: str, family: str) -> Resources:
     """Run Yosys for `ice40` or `cyclonev`. A latch, a loop or a wire with two drivers is `CheckFailed`."""
-    with _workspace(verilog) as folder:
+    with _workspace(_without_long_zero_fill(verilog)) as folder:
         _yosys(folder, top, f"{FAMILIES[family]} -top {top}; tee -q -o cells.json stat -json")
         cells = json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
     counts = {
@@ -99,6 +100,12 @@ def yowasp(tool: str, arguments: list[str], folder: Path) -> str:
         return call([sys.executable, "-c", code, *arguments], cwd=folder)
     except ToolError as error:
         raise ToolError(f"{tool} failed:{str(error).partition(':')[2]}") from None
+
+
+def _without_long_zero_fill(verilog: str) -> str:
+    """Yosys takes many minutes over a large RAM's initial zeros, which make no difference to its counts."""
+    zero = re.compile(r"^ +\S+ ?\[(\d+)\] = \d+'[hd]0+;\n", re.MULTILINE)
+    return zero.sub(lambda line: line[0] if int(line[1]) < 4096 else "", verilog)
 
 
 def _yosys(folder: Path, top: str, script: str) -> None:
