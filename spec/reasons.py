@@ -24,7 +24,6 @@ class Reason(IntEnum):
     OUT_OF_RANGE = 5, "The velocity is outside the range that the core is set to accept."
     NO_DELAY = 6, "The signals agree best with no delay: nothing travels between them."
     REVERSED = 7, "The signals travel against the order of the channels."
-    CALIBRATING = 8, "The thresholds were still being calibrated."
     DEAD_ELECTRODE = 9, "One electrode is far weaker than the others, or unrelated to its neighbour."
     CLIPPED = 10, "An electrode's signal is cut off flat at its highest or lowest value."
     UNBALANCED = 11, "A signal is much stronger than its neighbour, as at a poor contact."

@@ -81,7 +81,7 @@ def test_it_equals_the_model_for_every_reason():
     # With no limit on the correlation, some noise gets as far as the search for a delay.
     steps += [Write("min_correlation", 0), send(np.random.default_rng(0).integers(-999, 999, (6000, 16)))]
     found = harness.compare(ENTRY.bench(TWO), steps, "native", Pacing(0.1, 0.9))["estimate"]
-    others = {Reason.REVERSED, Reason.CALIBRATING, Reason.SAMPLES_LOST}
+    others = {Reason.REVERSED, Reason.SAMPLES_LOST}
     assert {Reason(code) for code in found["reason"]} >= {r for r in Reason if r <= Reason.RESTARTED} - others
     assert set(found["direction"]) == {-1, 0, 1} and found["rms"].max() == 2**24 - 1
 
