@@ -25,8 +25,8 @@ def stream_signature(description: Stream) -> stream.Signature:
 
 def table_signature(table: Table) -> wiring.Signature:
     """The core's side of a table."""
-    address = Out(range(max(2, table.words)))
-    return wiring.Signature({"address": address, "word": In(shape(table.field)), "whole": In(table.parts)})
+    members = {"address": Out(range(max(2, table.words))), "word": In(shape(table.field))}
+    return wiring.Signature(members | {"whole": In(table.parts)} | ({"busy": In(1)} if table.single_port else {}))
 
 
 def register_members(registers: Iterable[Register]) -> dict[str, wiring.Member]:
@@ -49,7 +49,8 @@ class Core(wiring.Component):
     `regs.<name>` holds a newly written value.
 
     A table is a member too. Its `word` follows its `address` by one clock, and may be used only if its
-    part's bit of `whole` is 1 in the clock in which it comes.
+    part's bit of `whole` is 1 in the clock in which it comes. A single-port table ignores the `address` of
+    a clock in which it is `busy`.
     """
 
     # A bench that runs on the model makes its cores and never elaborates them.

@@ -1,6 +1,7 @@
-"""A surface EMG with a known answer: motor units whose potentials travel along a row of electrodes."""
+"""A surface EMG with a known answer: motor units whose potentials travel along a row or a grid."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ MAX_VALUES = 200_000_000
 @dataclass(frozen=True, kw_only=True)
 class EmgSettings(Settings):
     electrodes: int = setting(7, "Monopolar electrodes in the row.", low=1, high=128)
+    columns: int = setting(1, "Such rows side by side, along the fibres. More than 1 is a grid.", low=1, high=16)
     ied_mm: float = setting(8, "Distance between neighbours.", low=1, high=50)
     sample_rate_hz: float = setting(2048, "Sample rate.", low=500, high=50_000)
     duration_s: float = setting(10, "Length, rest included.", low=0.05, high=3600)
@@ -59,7 +61,7 @@ class EmgSettings(Settings):
                 f"the mean velocity gets as low as {slowest:.2f} m/s, where some units would stop: "
                 "ease slope_m_s_per_min or cv_spread_m_s"
             )
-        if self.electrodes * self.duration_s * self.sample_rate_hz > MAX_VALUES:
+        if self.columns * self.electrodes * self.duration_s * self.sample_rate_hz > MAX_VALUES:
             raise InputError(f"a test signal holds at most {MAX_VALUES:,} values: shorten duration_s")
 
     def velocity(self, times_s: Values) -> Values:
@@ -74,8 +76,24 @@ class EmgSettings(Settings):
         return inside & (elapsed % self.stride_s < self.burst_s) if self.stride_s else inside
 
 
+@dataclass(frozen=True, eq=False)
+class MotorUnit:
+    """It fires at the innervation zone at `firings_s`, and is `offset_m_s` faster than the mean."""
+
+    firings_s: Values
+    offset_m_s: float
+    size: float
+    width_mm: float
+    mix: float
+
+
+def motor_units(settings: EmgSettings) -> list[MotorUnit]:
+    """Those of `generate`."""
+    return _drawn(settings, np.random.default_rng(settings.seed))
+
+
 def generate(settings: EmgSettings) -> Values:
-    """Monopolar signals in uV, a row per sample and a column per electrode.
+    """Monopolar signals in uV, a row per sample and a column per electrode, along each row in turn.
 
     Each unit's potential is a fixed shape in space, a mix of two derivatives of a Gaussian, that leaves the
     innervation zone both ways. So slower units are longer in time, and the spectrum falls with fatigue.
@@ -84,36 +102,25 @@ def generate(settings: EmgSettings) -> Values:
     random = np.random.default_rng(settings.seed)
     length = round(settings.duration_s * settings.sample_rate_hz)
     times_s = np.arange(length) / settings.sample_rate_hz
-    count = settings.units
-    sizes, widths_mm = random.lognormal(0, 0.4, count), random.uniform(5, 9, count)
-    mixes, rates_hz = random.uniform(0, np.pi, count), random.uniform(8, 20, count)
-    offsets = random.normal(0, settings.cv_spread_m_s, count).clip(
-        *np.array([-2.5, 2.5]) * settings.cv_spread_m_s
-    )
-    offsets -= np.average(offsets, weights=sizes**2 * rates_hz)
-    distances_mm = np.abs(np.arange(settings.electrodes) * settings.ied_mm - settings.zone_mm)
-    distances_mm -= max(0, distances_mm.min() - 30)
-
-    travelling, standing = np.zeros((length, settings.electrodes)), np.zeros(length)
-    for size, width_mm, mix, rate_hz, offset in zip(sizes, widths_mm, mixes, rates_hz, offsets, strict=True):
-        intervals = random.normal(1, 0.2, math.ceil(1.5 * rate_hz * settings.duration_s) + 20).clip(0.3)
-        firings_s = (np.cumsum(intervals) - 1 - random.uniform()) / rate_hz
-        firings_s = firings_s[settings.active(firings_s)]
-        speeds_mm_s = 1000 * (settings.velocity(firings_s) + offset)
-        for electrode, distance_mm in enumerate(distances_mm):
-            arrivals_s = firings_s + distance_mm / speeds_mm_s
-            _add(travelling[:, electrode], settings, arrivals_s, width_mm / speeds_mm_s, size, mix)
-        _add(standing, settings, firings_s + 0.015, np.full(len(firings_s), 0.001), size, np.pi / 2)
+    units = _drawn(settings, random)
+    travelling, standing = np.zeros((length, settings.columns * settings.electrodes)), np.zeros(length)
+    for unit, (distances_mm, gains, blurs) in zip(units, _views(settings), strict=False):
+        firings_s = unit.firings_s
+        speeds_mm_s = 1000 * (settings.velocity(firings_s) + unit.offset_m_s)
+        for signal, distance_mm, gain, blur in zip(travelling.T, distances_mm, gains, blurs, strict=True):
+            arrivals_s, widths_s = firings_s + distance_mm / speeds_mm_s, blur * unit.width_mm / speeds_mm_s
+            _add(signal, settings, arrivals_s, widths_s, gain * unit.size, unit.mix)
+        _add(standing, settings, firings_s + 0.015, np.full(len(firings_s), 0.001), unit.size, np.pi / 2)
 
     active = settings.active(times_s)
-    along = np.linspace(-1, 1, settings.electrodes)
+    along = np.tile(np.linspace(-1, 1, settings.electrodes), settings.columns)
     signals = settings.rms_uv * _normalised(travelling, active)
     signals += (
         settings.rms_uv * settings.standing * np.outer(_normalised(standing, active), np.exp(0.3 * along))
     )
     signals += random.normal(0, settings.noise_uv, signals.shape)
     for harmonic in (1, 3, 5):
-        phases = random.uniform(0, 2 * np.pi, settings.electrodes)
+        phases = random.uniform(0, 2 * np.pi, signals.shape[1])
         if settings.mains_uv and harmonic * settings.mains_hz < settings.sample_rate_hz / 2:
             turns = harmonic * settings.mains_hz * times_s[:, None]
             signals += settings.mains_uv / harmonic * np.sin(2 * np.pi * turns + phases)
@@ -124,6 +131,40 @@ def delayed_copies(source: Values, delay: float, count: int) -> Values:
     """`count` columns, each `delay` samples behind the one before. The shift is exact, and circular."""
     turns = np.outer(fft.rfftfreq(len(source)), delay * np.arange(count))
     return fft.irfft(fft.rfft(source)[:, None] * np.exp(-2j * np.pi * turns), len(source), axis=0)
+
+
+def _drawn(settings: EmgSettings, random: np.random.Generator) -> list[MotorUnit]:
+    count, spread = settings.units, settings.cv_spread_m_s
+    sizes, widths_mm = random.lognormal(0, 0.4, count), random.uniform(5, 9, count)
+    mixes, rates_hz = random.uniform(0, np.pi, count), random.uniform(8, 20, count)
+    offsets = random.normal(0, spread, count).clip(-2.5 * spread, 2.5 * spread)
+    offsets -= np.average(offsets, weights=sizes**2 * rates_hz)
+    units = []
+    for size, width_mm, mix, rate_hz, offset in zip(sizes, widths_mm, mixes, rates_hz, offsets, strict=True):
+        intervals = random.normal(1, 0.2, math.ceil(1.5 * rate_hz * settings.duration_s) + 20).clip(0.3)
+        firings_s = (np.cumsum(intervals) - 1 - random.uniform()) / rate_hz
+        units.append(MotorUnit(firings_s[settings.active(firings_s)], offset, size, width_mm, mix))
+    return units
+
+
+def _views(settings: EmgSettings) -> Iterator[tuple[Values, Values, Values]]:
+    """For unit after unit, each electrode's distance along the fibres, and the potential's gain and width.
+
+    Under a grid, a unit has a place, a depth and an innervation zone of its own, and its fibres slope. From
+    further away, its potential is smaller and wider.
+    """
+    along_mm = np.tile(np.arange(settings.electrodes) * settings.ied_mm, settings.columns)
+    across_mm = np.repeat(np.arange(settings.columns) * settings.ied_mm, settings.electrodes)
+    skipped_mm = max(0, np.abs(along_mm - settings.zone_mm).min() - 30)
+    random = np.random.default_rng([settings.seed, settings.columns])
+    while settings.columns == 1:
+        yield np.abs(along_mm - settings.zone_mm) - skipped_mm, np.ones(len(along_mm)), np.ones(len(along_mm))
+    while True:
+        side_mm = np.abs(across_mm - random.uniform(-4, across_mm.max() + 4))
+        depth_mm, slope, zone_mm = random.uniform(5, 12), random.uniform(-0.05, 0.05), random.normal(0, 4)
+        depths_mm = depth_mm * np.exp(slope * (along_mm - along_mm.mean()) / depth_mm)
+        distances_mm = np.abs(along_mm - settings.zone_mm - zone_mm) - skipped_mm
+        yield distances_mm, 1 / np.hypot(depths_mm, side_mm), (np.hypot(depth_mm, side_mm) / depth_mm) ** 0.25
 
 
 def _add(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from myogate.spec.errors import InputError
 from myogate.spec.interface import ADDRESS_BITS, DATA_BITS, Field, Interface, Register
+from myogate.spec.memory import Memory
 
 ROW_BYTES = DATA_BITS // 8
 """A row is one write to `data`, and one word of the RAM."""
@@ -17,6 +18,7 @@ BLOCK_ROWS = 32
 """The most in a block. Three such packets fit the link's queue of commands."""
 MAX_BLOCKS = 1024
 """Each costs a flip-flop."""
+_SHALLOW_ROWS = 256
 
 # The fields of `block` and `status`, above the block's number within its part.
 PART_SHIFT, LOAD_SHIFT, TAKEN_SHIFT = 16, 24, 31
@@ -45,13 +47,15 @@ def block_name(load: int, part: int, number: int) -> int:
 class Table:
     """`words` numbers like `field`, whose name is the table's. Its registers lie from `address` up.
 
-    It has `parts` of equal size, each of which can be replaced while the others stay whole.
+    It has `parts` of equal size, each of which can be replaced while the others stay whole. In a
+    `single_port` RAM, such as a UP5K's SPRAM, it cannot be read in a clock in which a row is stored.
     """
 
     address: int
     field: Field
     words: int
     parts: int = 1
+    single_port: bool = False
 
     def __post_init__(self) -> None:
         last_address = (1 << ADDRESS_BITS) - len(_REGISTERS)
@@ -106,6 +110,18 @@ class Table:
     def memory(self) -> tuple[int, int]:
         """The depth and width of its RAM."""
         return self.parts * self.part_rows, self.row_words * self.field.bits
+
+    @property
+    def memories(self) -> tuple[Memory, ...]:
+        """Its RAM blocks, of which single-port RAM takes none.
+
+        A few rows past a power of two lie in a RAM of their own. In one with the rest, they would make
+        synthesis choose shallow blocks, with a wide multiplexer behind them.
+        """
+        depth, bits = self.memory
+        most = 1 << depth.bit_length() - 1
+        depths = (most, depth - most) if 0 < depth - most <= _SHALLOW_ROWS < most else (depth,)
+        return () if self.single_port else tuple(Memory(rows, bits) for rows in depths)
 
     def registers(self) -> tuple[Register, ...]:
         """`block`, `data`, `check`, `status` and `whole`, in this order and each after the table's name."""

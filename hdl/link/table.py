@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 from amaranth.utils import exact_log2
 
 from myogate.hdl.core import table_signature
-from myogate.hdl.dsp.ram import block_ram
+from myogate.hdl.dsp.ram import block_ram, single_port_ram
 from myogate.spec.interface import DATA_BITS
 from myogate.spec.tables import LOAD_SHIFT, PART_SHIFT, TAKEN_SHIFT, Table
 
@@ -90,18 +90,40 @@ class TableStore(wiring.Component):
 
     def _keep(self, m: Module, row: Value, writing: Value) -> None:
         table, bits = self._table, self._table.field.bits
-        depth, width = table.memory
-        m.submodules.ram = ram = block_ram(width, max(2, depth))
-        write, read = ram.write_port(), ram.read_port()
-        words = (self.value.word_select(n, 8 * table.word_bytes)[:bits] for n in range(table.row_words))
-        m.d.comb += [write.addr.eq(row), write.data.eq(Cat(words)), write.en.eq(writing)]
-
+        words = Cat(self.value.word_select(n, 8 * table.word_bytes)[:bits] for n in range(table.row_words))
         lane_bits = exact_log2(table.row_words)
-        m.d.comb += [read.addr.eq(self.port.address >> lane_bits), self.port.word.eq(read.data)]
+        store = self._single_port if table.single_port else self._two_ports
+        read = store(m, row, words, writing, self.port.address[lane_bits:])
+        m.d.comb += self.port.word.eq(read)
         if lane_bits:
             lane = Signal(lane_bits, reset_less=True)
             m.d.sync += lane.eq(self.port.address)
-            m.d.comb += self.port.word.eq(read.data.word_select(lane, bits))
+            m.d.comb += self.port.word.eq(read.word_select(lane, bits))
+
+    def _single_port(self, m: Module, row: Value, words: Value, writing: Value, wanted: Value) -> Value:
+        m.submodules.ram = ram = single_port_ram(len(words), max(2, self._table.memory[0]))
+        write, read = ram.write_port(), ram.read_port()
+        shared = Signal.like(write.addr)
+        m.d.comb += [shared.eq(Mux(writing, row, wanted)), write.addr.eq(shared), read.addr.eq(shared)]
+        m.d.comb += [write.data.eq(words), write.en.eq(writing), read.en.eq(~writing)]
+        m.d.comb += self.port.busy.eq(writing)
+        return read.data
+
+    def _two_ports(self, m: Module, row: Value, words: Value, writing: Value, wanted: Value) -> Value:
+        memories, found = self._table.memories, []
+        split = (memories[0].depth - 1).bit_length()
+        for upper, memory in enumerate(memories):
+            m.submodules["upper_ram" if upper else "ram"] = ram = block_ram(len(words), max(2, memory.depth))
+            write, read = ram.write_port(), ram.read_port()
+            here = row[split] == upper if memories[1:] else 1
+            m.d.comb += [write.addr.eq(row), write.data.eq(words), write.en.eq(writing & here)]
+            m.d.comb += read.addr.eq(wanted)
+            found.append(read.data)
+        if not found[1:]:
+            return found[0]
+        upper_read = Signal(reset_less=True)
+        m.d.sync += upper_read.eq(wanted[split])
+        return Mux(upper_read, found[1], found[0])
 
 
 def _below(value: Value, limit: int) -> Value:
