@@ -55,7 +55,9 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="S", help="how much to take")
 
 
-def add_sim_options(parser: argparse.ArgumentParser, hidden: Collection[str] = ()) -> None:
+def add_sim_options(
+    parser: argparse.ArgumentParser, hidden: Collection[str] = (), channels: str = ""
+) -> None:
     """Flags that are `hidden` from the help are still read, so that they can be refused with a reason."""
 
     def add(flag: str, **how: Any) -> None:
@@ -68,7 +70,8 @@ def add_sim_options(parser: argparse.ArgumentParser, hidden: Collection[str] = (
         action="append",
         default=[],
         metavar="LIST",
-        help="numbers from 1, ranges or labels, along the fibres, or auto; repeat for a second array",
+        help=channels
+        or "numbers from 1, ranges or labels, along the fibres, or auto; repeat for a second array",
     )
     add("--ied", type=float, metavar="MM", help="distance between neighbours in that list (from the grid)")
     add("--montage", metavar="none|single|double", help="differences along the list")
@@ -80,6 +83,7 @@ def add_sim_options(parser: argparse.ArgumentParser, hidden: Collection[str] = (
     add("--trigger", metavar="CHANNEL", help="a footswitch or the like: epochs last while it is high")
     add("--stimuli", metavar="WHERE", help="artefacts, every=PERIOD,FIRST, times in seconds, or their file")
     add("--mark", metavar="auto|LEVEL", help="fit on the plateaus of --aux, or where it is over LEVEL")
+    add("--decoder", metavar="FILE", help="for units: the decoder.json of myogate decompose")
     add("--engine", metavar="icarus|verilator|native|model", help="what runs the core")
     add("--waves", action="store_true", help="keep a waveform, waves.fst")
 
@@ -103,6 +107,7 @@ def sim_options(args: argparse.Namespace) -> Options:
         grid=args.grid,
         aux=args.aux,
         mark=args.mark,
+        decoder=args.decoder,
         engine=args.engine,
         waves=args.waves,
     )

@@ -11,7 +11,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", metavar="RECORDING", help="without it, the example")
     arguments.add_output(parser, "build/fatigue")
     arguments.add_settings(parser)
-    arguments.add_sim_options(parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--waves"))
+    arguments.add_sim_options(
+        parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--decoder", "--waves")
+    )
 
 
 def run(args: argparse.Namespace) -> int:

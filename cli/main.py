@@ -25,6 +25,7 @@ COMMANDS = (
     "info",
     "fatigue",
     "study",
+    "decompose",
     "sweep",
     "check-waves",
     "build",

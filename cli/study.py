@@ -15,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_workers(parser)
     arguments.add_output(parser, "build/study")
     arguments.add_settings(parser)
-    arguments.add_sim_options(parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--waves"))
+    arguments.add_sim_options(
+        parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--decoder", "--waves")
+    )
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,9 +1,9 @@
 import argparse
 import shlex
 
-from myogate.run.signals import default_settings, write_test_signal
+from myogate.run.signals import default_settings, firings_path, write_test_signal
 
-HELP = "write an EMG with a known velocity, as CSV"
+HELP = "write an EMG with a known velocity and known firings, as CSV"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,4 +18,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"{settings.slope_m_s_per_min:+g} m/s per min. Try:")
     row = f"--channels 1-{min(settings.electrodes, 16)} --ied {settings.ied_mm:g}"
     print(f"  myogate sim array {shlex.quote(args.output)} {row}")
+    if settings.columns > 1:
+        grid = f"--grid {settings.electrodes}x{settings.columns} --ied {settings.ied_mm:g}"
+        print(f"  myogate decompose {shlex.quote(args.output)} {grid}")
+        print(f"{firings_path(args.output)}: the known firings")
     return 0

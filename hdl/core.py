@@ -26,7 +26,9 @@ def stream_signature(description: Stream) -> stream.Signature:
 def table_signature(table: Table) -> wiring.Signature:
     """The core's side of a table."""
     members = {"address": Out(range(max(2, table.words))), "word": In(shape(table.field))}
-    return wiring.Signature(members | {"whole": In(table.parts)} | ({"busy": In(1)} if table.single_port else {}))
+    return wiring.Signature(
+        members | {"whole": In(table.parts)} | ({"busy": In(1)} if table.single_port else {})
+    )
 
 
 def register_members(registers: Iterable[Register]) -> dict[str, wiring.Member]:

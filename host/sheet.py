@@ -75,7 +75,7 @@ def _text(path: Path) -> str:
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path.name} is a workbook: save its sheet as CSV")
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path.name} is over {MAX_BYTES >> 20} MiB, which is too large for a plan")
+        raise InputError(f"{path.name} is over {MAX_BYTES >> 20} MiB, which is too large for a table")
     if "\0" in (text := decode(data)):
         raise InputError(f"{path.name} is binary data, not a table of text")
     return text

@@ -19,7 +19,9 @@ MAX_VALUES = 200_000_000
 @dataclass(frozen=True, kw_only=True)
 class EmgSettings(Settings):
     electrodes: int = setting(7, "Monopolar electrodes in the row.", low=1, high=128)
-    columns: int = setting(1, "Such rows side by side, along the fibres. More than 1 is a grid.", low=1, high=16)
+    columns: int = setting(
+        1, "Such rows side by side, along the fibres. More than 1 is a grid.", low=1, high=16
+    )
     ied_mm: float = setting(8, "Distance between neighbours.", low=1, high=50)
     sample_rate_hz: float = setting(2048, "Sample rate.", low=500, high=50_000)
     duration_s: float = setting(10, "Length, rest included.", low=0.05, high=3600)

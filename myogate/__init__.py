@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from myogate.host.readers import from_array as from_array
     from myogate.host.readers import read as read
     from myogate.host.recording import Recording as Recording
+    from myogate.host.units.decoder import Decoder as Decoder
     from myogate.host.writers.bids import Bids as Bids
     from myogate.host.writers.output import DiskError as DiskError
     from myogate.host.writers.session import Tally as Tally
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from myogate.run.build import build as build
     from myogate.run.characterise import Characteristics as Characteristics
     from myogate.run.characterise import characterise as characterise
+    from myogate.run.decompose import Decomposition as Decomposition
+    from myogate.run.decompose import decompose as decompose
     from myogate.run.deliver import Delivery as Delivery
     from myogate.run.deliver import deliver as deliver
     from myogate.run.deliver import verilog as verilog
@@ -60,6 +63,8 @@ _HOMES = {
     "Characteristics": "run.characterise",
     "Check": "run.selftest",
     "CheckFailed": "spec.errors",
+    "Decoder": "host.units.decoder",
+    "Decomposition": "run.decompose",
     "Delivery": "run.deliver",
     "Design": "run.study.entry",
     "Device": "host.device.driver",
@@ -80,6 +85,7 @@ _HOMES = {
     "ToolError": "spec.errors",
     "build": "run.build",
     "characterise": "run.characterise",
+    "decompose": "run.decompose",
     "deliver": "run.deliver",
     "fatigue": "run.fatigue",
     "flash": "run.flash",

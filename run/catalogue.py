@@ -15,6 +15,7 @@ NAMES = (
     "array",
     "filter",
     "spectrum",
+    "units",
     "delta-sigma",
     "stimulator",
     "blanker",

@@ -40,6 +40,7 @@ CORE_OPTIONS = {
     "fit_s": "--fit",
     "trigger": "--trigger",
     "stimuli": "--stimuli",
+    "decoder": "--decoder",
 }
 """The fields of `Options` that only some cores read, with their flags."""
 
@@ -98,6 +99,8 @@ def simulate(
         results.write_csv(scratch / "results.csv", result.rows)
         results.write_json(scratch / "summary.json", result.summary)
         _write_report(scratch / "report.html", job, findings, result)
+        for name, write in findings.files.items():
+            write(scratch / name)
     return result
 
 
@@ -152,7 +155,7 @@ def prepare(
     given = options
     if recording is None:
         options = _example_options(entry, options, engine)
-    if not options.channels:
+    if not options.channels and "decoder" not in entry.options:  # A decoder names its own.
         raise InputError(
             f"give --channels, in their order, or auto: {source.name} has 1 to {len(source.labels)}"
         )
@@ -193,7 +196,11 @@ def _reads_a_row(design: Design[Any], options: Options) -> bool:
     if measures_velocity(design.entry):
         arrays = design.settings.get("arrays")
         return arrays is None or design.entry.config.convert("arrays", arrays) > 0
-    return "ied_mm" in design.entry.options and options.ied_mm is not None
+    return (
+        "ied_mm" in design.entry.options
+        and options.ied_mm is not None
+        and "decoder" not in design.entry.options
+    )
 
 
 def _study(job: Job[Any]) -> tuple[Job[Any], Findings]:
@@ -215,7 +222,11 @@ def measures_velocity(entry: Entry[Any]) -> bool:
 def unused_options(entry: Entry[Any]) -> dict[str, str]:
     """The fields of `Options` that a core has no use for, with their flags."""
     unused = {name: flag for name, flag in CORE_OPTIONS.items() if name not in entry.options}
-    return unused | ({} if measures_velocity(entry) else VELOCITY_OPTIONS)
+    return unused | {
+        name: flag
+        for name, flag in VELOCITY_OPTIONS.items()
+        if not (measures_velocity(entry) or name in entry.options)
+    }
 
 
 def check_options(entry: Entry[Any], options: Options) -> None:
@@ -241,13 +252,15 @@ def _example_options(entry: Entry[Any], options: Options, engine: str) -> Option
     assert entry.example is not None
     known: dict[str, Any] = {"ied_mm": example.IED_MM, "rest_s": example.REST_S}
     known = {name: value for name, value in known.items() if name in entry.options}
-    if measures_velocity(entry):
+    if "aux" not in unused_options(entry):
         known["aux"] = example.FORCE_CHANNEL
     if engine in COCOTB_ENGINES:
         known["start_s"], known["duration_s"] = entry.example.excerpt_s
         if options.epoch_s:
             known["duration_s"] = 2.1 * options.epoch_s
     known = {name: value for name, value in known.items() if getattr(options, name) is None}
+    if options.decoder is not None:
+        return dataclasses.replace(options, **known)
     return dataclasses.replace(options, channels=options.channels or entry.example.channels, **known)
 
 

@@ -26,8 +26,8 @@ COCOTB_ENGINE = "verilator"
 _HEADLINE = "array"
 _BENCHED = "bitstream", "single-step", "ads-chain"
 """The published designs. The other cores' benches run when one is asked for by name."""
-_ONLY_BY_NAME = ("strength-duration",)
-"""Its test is minutes of simulated time, and shows nothing of EMG."""
+_ONLY_BY_NAME = ("strength-duration", "units")
+"""The one's test is minutes of simulated time and shows nothing of EMG. The other needs a grid's decoder."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from myogate.spec.config import setting
-from myogate.spec.errors import InputError
 from myogate.spec.feed import Feed
 from myogate.spec.front_end import MAX_CHANNELS, SAMPLES, FrontEndConfig
 from myogate.spec.interface import Field, Interface, Register, Stream

@@ -9,7 +9,9 @@ from myogate.hdl.dsp.queue import Queue
 from myogate.spec.front_end import FrontEndConfig
 
 
-def queued_places(m: Module, core: Core, config: FrontEndConfig, tag: Value, restart: Value | None = None) -> stream.Interface:
+def queued_places(
+    m: Module, core: Core, config: FrontEndConfig, tag: Value, restart: Value | None = None
+) -> stream.Interface:
     """Put a `Picker` and a queue behind a core's `samples` and registers, and return the queue's output.
 
     `restart` marks the next frame as fresh, as a write to those registers does.
@@ -21,7 +23,9 @@ def queued_places(m: Module, core: Core, config: FrontEndConfig, tag: Value, res
     m.d.comb += [
         picker.tag.eq(tag),
         picker.decimation.eq(core.regs.decimation),
-        picker.wrote_decimation.eq(core.wrote.decimation if restart is None else core.wrote.decimation | restart),
+        picker.wrote_decimation.eq(
+            core.wrote.decimation if restart is None else core.wrote.decimation | restart
+        ),
         picker.list_entry.eq(core.regs.list_entry),
         picker.wrote_list_entry.eq(core.wrote.list_entry),
     ]

@@ -21,7 +21,9 @@ def frame_layout(config: UnitsConfig) -> data.StructLayout:
     A frame is `filled` once all the taps lie after the last restart, and `settled` once the means do too.
     """
     number = max(config.ring_bits, (RETURN_FRAMES - 1).bit_length())
-    return data.StructLayout({"number": number, "sample": 32, "level": HISTORY_BITS, "filled": 1, "settled": 1})
+    return data.StructLayout(
+        {"number": number, "sample": 32, "level": HISTORY_BITS, "filled": 1, "settled": 1}
+    )
 
 
 class History(wiring.Component):

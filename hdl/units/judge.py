@@ -49,9 +49,8 @@ class Judge(wiring.Component):
         m.d.comb += [read.addr.eq(self.unit), write.addr.eq(self.unit), write.en.eq(deciding)]
         previous, mean, intact = ~old.not_previous, old.mean[config.watch_bits :], self._intact(m)
 
-        high, calm, active, falling, rested, usable = (
-            Signal(name=name, reset_less=True) for name in "high calm active falling rested usable".split()
-        )
+        names = "high", "calm", "active", "falling", "rested", "usable"
+        high, calm, active, falling, rested, usable = (Signal(name=name, reset_less=True) for name in names)
         with m.If(showing.threshold):
             m.d.sync += high.eq(old.positive & exceeds(previous, self.limit))
         with m.If(showing.ceiling):

@@ -31,9 +31,12 @@ class Sums(wiring.Component):
         # Three rows of adders at once are too slow for an iCE40 at 72 MHz.
         digits = {"low": self.weight[:3], "middle": self.weight[3:6], "high": self.weight[6:].as_signed()}
         low, middle, high = parts = [
-            Signal(signed(HISTORY_BITS + len(digit)), name=name, reset_less=True) for name, digit in digits.items()
+            Signal(signed(HISTORY_BITS + len(digit)), name=name, reset_less=True)
+            for name, digit in digits.items()
         ]
-        m.d.sync += [part.eq(_times(self.sample, digit)) for part, digit in zip(parts, digits.values(), strict=True)]
+        m.d.sync += [
+            part.eq(_times(self.sample, digit)) for part, digit in zip(parts, digits.values(), strict=True)
+        ]
         product = Signal(signed(_PRODUCT_BITS), reset_less=True)
         total = Signal(signed(_PRODUCT_BITS + (self._terms - 1).bit_length()))
         coming = Signal(2)

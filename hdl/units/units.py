@@ -1,7 +1,6 @@
 """The `units` core: the firings of single motor units, from a grid of electrodes."""
 
 from amaranth import Cat, Module, Signal, Value
-from amaranth.lib import wiring
 
 from myogate.hdl.core import Core
 from myogate.hdl.dsp.bandpass import Bandpass
@@ -113,7 +112,11 @@ class Units(Core):
                 with m.If(limit_word == LIMIT_WORDS - 1):
                     m.next = "VERDICT"
             with m.State("VERDICT"), m.If(judge.showing.delay):
-                m.d.sync += [self.events.valid.eq(judge.news), event.fired.eq(judge.firing), event.lost.eq(judge.lost)]
+                m.d.sync += [
+                    self.events.valid.eq(judge.news),
+                    event.fired.eq(judge.firing),
+                    event.lost.eq(judge.lost),
+                ]
                 m.next = "END"
             with m.State("END"), m.If(self.events.ready | ~self.events.valid):
                 m.d.sync += [self.events.valid.eq(0), judge.unit.eq(judge.unit + 1)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
@@ -38,6 +39,7 @@ class Findings:
 
     `notes` tell the report's reader what was done in software, and by which rules. `advice` is printed last.
     `brief` is the result in some fifty characters, for the table of `make sim`. The first line can stand in.
+    `files` are further outputs, by name: each function writes its own to the path that it is given.
     """
 
     rows: Columns
@@ -48,3 +50,4 @@ class Findings:
     warnings: Sequence[str] = ()
     advice: Sequence[str] = ()
     brief: str = ""
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)

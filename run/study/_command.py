@@ -26,6 +26,7 @@ _FLAGS = {
     "trigger": "--trigger",
     "aux": "--aux",
     "mark": "--mark",
+    "decoder": "--decoder",
     "engine": "--engine",
 }
 _READING = ("--fs", "--unit", "--stream", "--separator", "--decimal", "--start", "--duration")

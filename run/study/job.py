@@ -44,9 +44,11 @@ class Options:
     pacing: Pacing = field(default_factory=Pacing)
     separator: str | None = None
     decimal: str | None = None
+    decoder: str | Path | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", channel_lists(self.channels))
+        object.__setattr__(self, "decoder", self.decoder and str(self.decoder))
 
     @property
     def reading(self) -> dict[str, Any]:

@@ -12,7 +12,13 @@ from myogate.spec.errors import InputError, unknown
 from myogate.spec.spectral import PREFIX
 from myogate.spec.spectrum import SpectrumConfig
 
-_NOT_TAKEN = {"montage": "--montage", "rest_s": "--rest", "trigger": "--trigger", "stimuli": "--stimuli"}
+_NOT_TAKEN = {
+    "montage": "--montage",
+    "rest_s": "--rest",
+    "trigger": "--trigger",
+    "stimuli": "--stimuli",
+    "decoder": "--decoder",
+}
 _ARRAY_SETTINGS = (
     *(
         "sample_rate_hz",
