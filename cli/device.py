@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from myogate.cli.arguments import GRID_HELP, add_reading_options, add_settings, reading
+from myogate.host.units.decoder import Decoder
 from myogate.run import device as devices
 from myogate.run.device import Device
 from myogate.run.virtual import Body, Simulation
@@ -69,6 +70,18 @@ def add_choices(parser: argparse.ArgumentParser) -> None:
     add("--register", action="append", default=[], metavar="NAME=VALUE", help="set any other register")
 
 
+def add_decoder(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("motor units").add_argument
+    add(
+        "--decoder",
+        metavar="FILE",
+        help="the decoder.json of myogate decompose, whose units the FPGA follows",
+    )
+    add(
+        "--refit", action="store_true", help="fit their filters anew every few seconds, to follow slow change"
+    )
+
+
 def simulation(args: argparse.Namespace, **others: Any) -> Simulation | None:
     """None for a real board, unless an option of the virtual one was given."""
     given = {
@@ -99,10 +112,14 @@ def _body(text: str) -> Body:
 
 def open_device(args: argparse.Namespace, **others: Any) -> Device:
     """`others` are defaults for the virtual board."""
+    decoder = Decoder.read(path) if (path := getattr(args, "decoder", None)) else None
+    others |= {"decoder": decoder}
     device = devices.open(args.device, baud=args.baud, simulation=simulation(args, **others))
     try:
         if hasattr(args, "rate"):
             _configure(device, args)
+        if decoder is not None:
+            device.configure(decoder=decoder)
     except BaseException:
         device.close()
         raise

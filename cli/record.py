@@ -2,7 +2,7 @@ import argparse
 from pathlib import Path
 
 from myogate.cli.arguments import GRID_HELP
-from myogate.cli.device import add_choices, add_device, open_device
+from myogate.cli.device import add_choices, add_decoder, add_device, open_device
 from myogate.run.device import is_virtual
 from myogate.run.record import Bids, check, positions_to_keep, record
 from myogate.spec.errors import InputError
@@ -27,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--grid", metavar="GRID", help=f"{GRID_HELP}. The files keep it (the instrument's own rows)")
     add_device(parser, own_grid=True)
     add_choices(parser)
+    add_decoder(parser)
     add = parser.add_argument_group("BIDS").add_argument
     add("--bids", type=Path, metavar="DIR", help="also write into this BIDS-EMG dataset, new or not")
     add("--subject", metavar="LABEL", help="(01)")
@@ -44,13 +45,15 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--{next(iter(told)).removesuffix('_hz')} needs --bids DIR")
     if args.lsl_wait and args.lsl is None:
         raise InputError("--lsl-wait needs --lsl")
+    if args.refit and args.decoder is None:
+        raise InputError("--refit needs --decoder FILE")
     bids = None if args.bids is None else Bids(args.bids, **told)
     check(args.output, bids, args.lsl)
     grid, ied_mm = args.grid, args.ied
     if not is_virtual(args.device):
         args.grid = args.ied = None  # They are then the files' alone.
     with open_device(args, grid_counts_inputs=True) as device:
-        outputs = {"bids": bids, "lsl": args.lsl, "lsl_wait_s": args.lsl_wait}
+        outputs = {"bids": bids, "lsl": args.lsl, "lsl_wait_s": args.lsl_wait, "refit": args.refit}
         tally = record(
             device, args.output, args.duration, **outputs, **positions_to_keep(device, grid, ied_mm)
         )

@@ -2,11 +2,11 @@ import argparse
 from pathlib import Path
 
 from myogate.cli.arguments import GRID_HELP
-from myogate.cli.device import add_choices, add_device, open_device
+from myogate.cli.device import add_choices, add_decoder, add_device, open_device
 from myogate.run.device import is_virtual
 from myogate.run.view import application, view
 
-HELP = "watch a board live: traces, force, RMS map, the fatigue plot, contact and placement"
+HELP = "watch a board live: traces, RMS map, the fatigue plot, motor units, contact and placement"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--screenshot", type=Path, metavar="FILE.png", help="save the window as it closes")
     add_device(parser, own_grid=True)
     add_choices(parser)
+    add_decoder(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,5 +44,6 @@ def run(args: argparse.Namespace) -> int:
             ied_mm=ied_mm,
             screenshot=args.screenshot,
             montage=args.montage,
+            refit=args.refit,
         )
     return 0

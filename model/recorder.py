@@ -11,6 +11,8 @@ from myogate.model.instrument import InstrumentModel
 from myogate.model.packer import Counts, PackerModel
 from myogate.model.spectrum_guard import front_filter_model
 from myogate.model.spectrum_tracking import spectrum_model
+from myogate.model.units import UnitsModel
+from myogate.spec import units
 from myogate.spec.emg_instrument import EmgInstrumentConfig
 from myogate.spec.instrument import PLAYED
 from myogate.spec.interface import Transfers
@@ -34,6 +36,8 @@ class RecorderModel(InstrumentModel):
             front = front_filter_model(config.spectrum_filter, Guard.before(config.spectrum))
             self._filter = self.adopt(front, PREFIX)
             self._spectrum = self.adopt(spectrum_model(config.spectrum), PREFIX)
+        described = config.estimators.units
+        self._units = self.adopt(UnitsModel(described), units.PREFIX) if described else None
         self._refiltered = False
         self._packer = PackerModel(
             config.channels,
@@ -93,7 +97,7 @@ class RecorderModel(InstrumentModel):
 
     def _estimates(self, codes: Counts, restarted: bool) -> dict[str, Transfers]:
         usable = self._part.decimations.get(self._rate_khz)
-        takers = [core for core in (self._array, self._filter) if core]
+        takers = [core for core in (self._array, self._filter, self._units) if core]
         found = []
         for block, core in itertools.product([codes] if usable else codes[:, np.newaxis], takers):
             if restarted or not usable:

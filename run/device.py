@@ -49,6 +49,11 @@ def open(
     opened = PlacedDevice(board, setting.notes)
     opened.grid, opened.placement = setting.grid, setting.placement
     opened.configure(labels=setting.labels, registers=setting.registers)
+    try:
+        opened.configure(decoder=setting.decoder)
+    except InputError:
+        opened.close()
+        raise
     for note in setting.notes:
         log.info("%s", note)
     return opened

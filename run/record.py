@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from myogate.host.device.driver import Device
+from myogate.host.device.live_units import LiveUnits
 from myogate.host.device.transport import DeviceError
 from myogate.host.writers.bids import Bids
 from myogate.host.writers.output import DiskError
@@ -43,6 +44,14 @@ def positions_to_keep(device: Device, grid: str | None, ied_mm: float | None) ->
     return {"grid": grid, "ied_mm": None if device.plan.rows else ied_mm}
 
 
+def _refitter(device: Device, refit: bool) -> LiveUnits | None:
+    if not refit:
+        return None
+    if device.plan.decoder is None:
+        raise InputError("--refit needs --decoder FILE")
+    return LiveUnits(device, refit)
+
+
 def record(
     device: Device,
     output: str | Path | None,
@@ -53,6 +62,7 @@ def record(
     lsl_wait_s: float = 0.0,
     grid: str | None = None,
     ied_mm: float | None = None,
+    refit: bool = False,
 ) -> Tally:
     """Record until `duration_s`, the end of a virtual board's recording, or Ctrl-C, which ends it in order.
 
@@ -62,9 +72,12 @@ def record(
     The files keep the electrodes' positions. `grid` and `ied_mm` are as `--grid` and `--ied`, and count the
     device's inputs. Without them the positions are those of a virtual board's recording, or else the
     instrument's own rows and spacing. With `grid="none"` no positions are kept.
+
+    If the device has a decoder, its firings are kept too. With `refit`, its filters follow slow change.
     """
     check(output, bids, lsl)
     grids = _positions.kept(device, grid, ied_mm)
+    following = _refitter(device, refit)
     blocks = device.blocks(duration_s)
     session = Session(device, None if output is None else Path(output), bids, lsl, grids)
     try:
@@ -77,6 +90,8 @@ def record(
                 for block in blocks:
                     before = session.tally.duration_s
                     session.write(block)
+                    if following is not None:
+                        following.add(block)
                     if session.tally.duration_s // PROGRESS_S > before // PROGRESS_S:
                         log.info("%.0f s, %d samples lost", session.tally.duration_s, session.tally.lost)
                     if stop.is_set():
@@ -91,6 +106,8 @@ def record(
             f"{error}\n{session.tally.paths[0]} holds the first {session.saved_s:.3f} s"
         ) from None
     finally:
+        if following is not None:
+            following.close()
         device.stop()
     return session.tally
 

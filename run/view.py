@@ -56,6 +56,7 @@ def window(
     grid: str | None = None,
     ied_mm: float | None = None,
     montage: str = "none",
+    refit: bool = False,
 ) -> "Window":
     """The window, shown and streaming, for a program that runs Qt's event loop itself."""
     application()
@@ -83,7 +84,7 @@ def window(
     ) as error:  # A map may do with a guessed spacing, or with two electrodes. A file may not.
         log.warning("warning: recordings will keep no positions: %s", error)
         kept = ()
-    shown = Window(Acquisition(device, duration_s, kept), mapped, next_path, DIFFERENCES[montage])
+    shown = Window(Acquisition(device, duration_s, kept, refit), mapped, next_path, DIFFERENCES[montage])
     shown.acquisition.start()
     shown.show()
     return shown
@@ -98,12 +99,14 @@ def view(
     ied_mm: float | None = None,
     screenshot: str | Path | None = None,
     montage: str = "none",
+    refit: bool = False,
 ) -> None:
     """Watch until the window is closed, or for `duration_s` of the device's time.
 
     The record button writes `output`, and then that name with a number. `grid` and `ied_mm` are as `--grid`
     and `--ied`. `screenshot` is a PNG file for the window as it closes. `montage` is what the traces show
-    at first: `none`, or `single` or `double` differentials.
+    at first: `none`, or `single` or `double` differentials. With `refit`, the filters of the motor units
+    follow slow change.
     """
     if screenshot is not None and (
         Path(screenshot).suffix.lower() != ".png" or not Path(screenshot).parent.is_dir()
@@ -112,7 +115,7 @@ def view(
     qt = application()
     from PySide6 import QtCore
 
-    shown = window(device, output, duration_s, grid=grid, ied_mm=ied_mm, montage=montage)
+    shown = window(device, output, duration_s, grid=grid, ied_mm=ied_mm, montage=montage, refit=refit)
     timer = QtCore.QTimer(interval=100)
     timer.timeout.connect(lambda: duration_s and not shown.acquisition.running and qt.exit())
     timer.start()

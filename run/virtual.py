@@ -19,6 +19,7 @@ from myogate.host import positions
 from myogate.host.analysis import frontend
 from myogate.host.grid import Grid
 from myogate.host.recording import Recording, channel_lists
+from myogate.host.units.decoder import Decoder
 from myogate.model.converter import levels
 from myogate.run import sim
 from myogate.run.design import Design, Overrides, load
@@ -51,7 +52,8 @@ class Simulation:
 
     With a `board`, the design has that board's settings, clock and link. `body` is at the electrodes: by
     default a sound one, if the converter is set up for a person. `clock_error` is the share by which a
-    converter's own clock is fast.
+    converter's own clock is fast. With a `decoder`, the design has by default the motor units that it needs,
+    and no arrays.
     """
 
     design: str | Path | Design[Any] = "recorder"
@@ -74,6 +76,7 @@ class Simulation:
     board: str | Path | None = None
     body: Body | None = None
     clock_error: float = 0.0
+    decoder: Decoder | str | Path | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", channel_lists(self.channels))
@@ -95,6 +98,7 @@ class Presented:
     grid: Grid | None = None
     placement: _board_rows.Placement | None = None
     chips: tuple[Core, ...] = ()
+    decoder: Decoder | None = None
 
 
 def virtual_board(
@@ -104,7 +108,11 @@ def virtual_board(
     design = load(simulation.design, simulation.overrides)
     if simulation.board is not None and design.entry.is_instrument:
         design = as_built(design, boards.load(simulation.board))
-    setting = presented(design, recording, simulation)
+    decoder = simulation.decoder
+    if decoder is not None:
+        decoder = decoder if isinstance(decoder, Decoder) else Decoder.read(decoder)
+        design = _fitted_inputs.with_units(design, decoder)
+    setting = dataclasses.replace(presented(design, recording, simulation), decoder=decoder)
     bench = design.entry.bench(setting.config)
     assert isinstance(bench, InstrumentBench)
     bench = dataclasses.replace(bench, chips=setting.chips or bench.chips)

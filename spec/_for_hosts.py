@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from myogate.spec.array import ArrayConfig
+from myogate.spec.units import UnitsConfig
 
 
 class Auxiliary(NamedTuple):
@@ -19,7 +20,8 @@ class Estimators:
     """What a host must know of the cores that give an instrument's velocities.
 
     An `array` takes rows of electrodes. Others take `pairs` of signals, the channels two by two, and their
-    estimates are `window_samples` long. With `per_step`, only a burst of the muscle gives one.
+    estimates are `window_samples` long. With `per_step`, only a burst of the muscle gives one. `units` gives
+    no velocity, but the firings of motor units.
     """
 
     array: ArrayConfig | None = None
@@ -29,6 +31,7 @@ class Estimators:
     epoch_s: float = 0.0
     first_sample: int = 0
     ied_mm: float | None = None
+    units: UnitsConfig | None = None
 
     @property
     def rows(self) -> tuple[tuple[int, ...], ...]:

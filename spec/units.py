@@ -28,6 +28,8 @@ LEVEL_SMOOTHING = 4
 RETURN_FRAMES = 32
 """A lost unit returns only in one frame of so many, so that one at its limit cannot flood the output."""
 
+PREFIX = "units_"
+"""Of its registers and its table in an instrument."""
 WEIGHTS = Field("weights", 8, "A part for each unit: its filter, then its limits.", signed=True)
 EVENTS = Stream(
     "events",

@@ -17,6 +17,8 @@ from myogate.hdl.instruments.quality import with_quality
 from myogate.hdl.link.frame_source import FrameSource, clipped
 from myogate.hdl.link.instrument import Instrument
 from myogate.hdl.link.packer import Packer
+from myogate.hdl.units.units import Units
+from myogate.spec import units
 from myogate.spec.emg_instrument import EmgInstrumentConfig
 from myogate.spec.front_end import DECIMATIONS
 from myogate.spec.packer import WIDE_BITS
@@ -25,7 +27,7 @@ from myogate.spec.spectrum import SpectrumConfig
 
 
 class Recorder(Instrument):
-    """The source or the host, then the packer, `array` and `spectrum` side by side, then the link.
+    """The source or the host, then the packer, `array`, `spectrum` and `units` side by side, then the link.
 
     Nothing waits for the host. The arrays see every frame, whichever are sent or lost.
     """
@@ -53,6 +55,10 @@ class Recorder(Instrument):
             takers.append(front := front_filter(config.spectrum_filter, Guard.before(config.spectrum)))
             self.adopt(m, "spectrum_filter", front, PREFIX)
             self._wire_spectrum(m, config.spectrum, front)
+        if described := config.estimators.units:
+            takers.append(core := Units(described))
+            self.adopt(m, "units", core, units.PREFIX)
+            self.report("events", core.events)
         self._show_frames(m, packer, takers)
 
     def _frames(self, m: Module) -> FrameSource:

@@ -15,16 +15,18 @@ class Sums(wiring.Component):
     The output is ready four clocks after the last term. A negative one's `magnitude` is its complement.
     """
 
-    sample: In(signed(HISTORY_BITS))
-    weight: In(signed(WEIGHTS.bits))
-    valid: In(1)
-    clear: In(1)
-    magnitude: Out(OUTPUT_BITS)
-    negative: Out(1)
-
     def __init__(self, terms: int) -> None:
         self._terms = terms
-        super().__init__()
+        super().__init__(
+            {
+                "sample": In(signed(HISTORY_BITS)),
+                "weight": In(signed(WEIGHTS.bits)),
+                "valid": In(1),
+                "clear": In(1),
+                "magnitude": Out(OUTPUT_BITS),
+                "negative": Out(1),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -8,14 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from myogate.host.device.blocks import Block, Estimate, Layout, Record
+from myogate.host.device.blocks import Block, Estimate, Layout, Record, UnitEvent
 from myogate.host.device.plan import Plan
 from myogate.host.device.transport import DeviceError
 from myogate.host.link.decoder import Message
 from myogate.host.link.estimates import decode
 from myogate.host.link.packets import Records, Reply, Samples
+from myogate.host.units.decoder import Decoder
 from myogate.spec.packets import COUNTER_BITS, watched_channel
 from myogate.spec.reasons import Reason
+from myogate.spec.units import EVENTS
 from myogate.spec.variables import SIDE_RECORDS
 
 _WRAP = 1 << COUNTER_BITS
@@ -57,12 +59,14 @@ class Assembler:
         self._triggers: list[int] = []
         self._estimates: list[Estimate] = []
         self._records: list[Record] = []
+        self._unit_events: list[UnitEvent] = []
         self._sides: dict[int, list[dict[str, int]]] = {}
         self._off = np.zeros((1 << (len(plan.labels) - 1).bit_length(), 2), bool)
         self._count = plan.config.interface().register("lost_packets")
         self._counted, self._last_record = self._count.reset, 0
         self._pauses: list[tuple[int, int]] = []
         self._missed = 0
+        self.name_units(plan.decoder, origin)
         self.reached = self.damaged = self._next = self._lost_packets = 0
 
     @property
@@ -80,6 +84,10 @@ class Assembler:
             if message.address == self._count.address:
                 self._lost_packets += (message.bits - self._counted) % (1 << self._count.field.bits)
                 self._counted = message.bits
+
+    def name_units(self, decoder: Decoder | None, frame: int) -> None:
+        """The core has run this decoder since that frame. Events of any other are dropped."""
+        self._units, self._units_from = [unit.unit for unit in decoder.units] if decoder else [], frame
 
     def pause(self, missed: int) -> None:
         """So many samples' time passed before the next frame, which the device's frame counter leaves out."""
@@ -107,9 +115,13 @@ class Assembler:
             if not run.length:
                 self._runs.pop(0)
             yield block
-        if last and (self._estimates or self._records or self._lost_packets or self.damaged):
+        if last and self._has_news:
             empty = np.zeros((0, len(self._layout.channels)), np.int32), np.zeros((len(_FLAGS), 0), bool)
             yield self._block(_Run(self._layout, self._next, 0, False, [], []), *empty)
+
+    @property
+    def _has_news(self) -> bool:
+        return any((self._estimates, self._records, self._unit_events, self._lost_packets, self.damaged))
 
     def _check_order(self, frame: int) -> None:
         if frame - self._origin < self.reached:
@@ -170,6 +182,8 @@ class Assembler:
             self._last_record = record.sample
             if records.name == "estimate":
                 self._add_estimate(frame, fields)
+            elif records.name == EVENTS.name and self._plan.config.estimators.units:
+                self._add_unit_event(frame, fields)
             elif records.name in SIDE_RECORDS:
                 kept = self._sides.get(fields["array"], [])[1 - len(SIDE_RECORDS) :]
                 self._sides[fields["array"]] = [*kept, fields]
@@ -194,8 +208,7 @@ class Assembler:
             scale,
             array.rate_hz * ratio if array else rate_hz,
         )
-        # The core counts from its own start at `clear`, and its epoch began within a wrap before its packet.
-        began = frame - (frame - found.first.item() - config.first_frame) % _WRAP
+        began = self._frame_before(frame, found.first.item())
         first, end = self._sample(began), self._sample(began + found.length.item() - 1) + 1
         if self._limit is not None and end > self._limit:
             return
@@ -209,6 +222,21 @@ class Assembler:
         self._estimates.append(
             Estimate(found.row.item() + 1, *times_s, cv_m_s is not None, reason, cv_m_s, details)
         )
+
+    def _add_unit_event(self, frame: int, fields: dict[str, int]) -> None:
+        decided = self._frame_before(frame, fields["sample"] - self._plan.config.estimators.first_sample)
+        sample = self._sample(decided) - fields["delay"]
+        known = fields["unit"] < len(self._units) and decided >= self._units_from
+        if known and (self._limit is None or sample < self._limit):
+            time_s, flags = (
+                sample / float(self._layout.rate_hz),
+                (bool(fields["fired"]), bool(fields["lost"])),
+            )
+            self._unit_events.append(UnitEvent(self._units[fields["unit"]], time_s, *flags))
+
+    def _frame_before(self, frame: int, index: int) -> int:
+        """A core counts from `clear`, and tells of a frame that lies within a wrap before its packet."""
+        return frame - (frame - index - self._plan.config.first_frame) % _WRAP
 
     def _sample(self, frame: int) -> int:
         """Of a frame that may lie before some pauses."""
@@ -225,10 +253,11 @@ class Assembler:
         lead_off = self._off[list(self._plan.sent)]
         block = Block(run.layout, run.first, codes, level, saturated, ok, lead_off, run.lost, run.restarted)
         block = dataclasses.replace(block, missed=run.missed) if run.missed else block
-        if not (self._triggers or self._estimates or self._records or self._lost_packets or self.damaged):
+        if not (self._triggers or self._has_news):
             return block
         triggers = tuple(sample for sample in self._triggers if sample < block.end_sample)
         news = {"estimates": tuple(self._estimates), "records": tuple(self._records)}
+        news, self._unit_events = news | {"unit_events": tuple(self._unit_events)}, []
         losses = {"lost_packets": self._lost_packets, "damaged": self.damaged}
         self._triggers, self._estimates, self._records = self._triggers[len(triggers) :], [], []
         self._lost_packets = self.damaged = 0

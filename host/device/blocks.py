@@ -71,6 +71,19 @@ class Record:
     fields: Mapping[str, int]
 
 
+@dataclass(frozen=True)
+class UnitEvent:
+    """A motor unit of the decoder has `fired` at `t_s`, or else has become `lost` or has returned then.
+
+    Every unit is lost when a stream starts. A firing that is `lost` cannot be trusted.
+    """
+
+    unit: int
+    t_s: float
+    fired: bool
+    lost: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """Samples that follow each other without a gap: a row per instant, a column per channel.
@@ -82,7 +95,7 @@ class Block:
     `triggers` are the samples at which the trigger input had risen. `trigger_level`, `saturated` and `ok`
     have an element per row; a row that is not `ok` had a wrong status word, and cannot be trusted.
     `lead_off` has a row per channel: whether its positive and its negative electrode are off, as last told.
-    `estimates` and `records` are those that arrived since the block before.
+    `estimates`, `unit_events` and `records` are those that arrived since the block before.
 
     `lost_packets` is how many more estimates, triggers, records or replies the instrument has had no room
     for. `damaged` counts the runs of bytes that were no packet, each of which may have held any number.
@@ -103,6 +116,7 @@ class Block:
     lost_packets: int = 0
     damaged: int = 0
     missed: int = 0
+    unit_events: tuple[UnitEvent, ...] = ()
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -119,6 +133,11 @@ class Block:
     @property
     def times_s(self) -> NDArray[np.float64]:
         return self.samples / float(self.layout.rate_hz)
+
+    @property
+    def firings(self) -> list[UnitEvent]:
+        """Those that can be trusted."""
+        return [event for event in self.unit_events if event.fired and not event.lost]
 
     @property
     def channels_off(self) -> list[int]:

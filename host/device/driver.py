@@ -5,6 +5,7 @@ import math
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from myogate.host.grid import Grid
 from myogate.host.link import packets
 from myogate.host.link.estimates import lag_s
 from myogate.host.link.packets import Samples
+from myogate.host.units.decoder import Decoder
+from myogate.spec import units
 from myogate.spec.errors import InputError
 from myogate.spec.instrument import COMMAND_QUEUE_BYTES
 from myogate.spec.packets import COUNTER_BITS
@@ -35,6 +38,7 @@ TAIL_S = 0.05
 """How long the last epoch's estimates may follow its last sample, unless they wait for spectra."""
 _TAIL_COMMANDS = 64
 """Played frames bring no time with them, so replies must show that some has passed in the device."""
+_WEIGHTS = units.PREFIX + units.WEIGHTS.name
 _COMMAND_ROOM = COMMAND_QUEUE_BYTES - 112
 
 
@@ -57,6 +61,7 @@ class Device:
         self.plan = Plan.after_reset(self.identity, self.config)
         self.grid: Grid | None = None
         self._stream: Generator[Block, None, None] | None = None
+        self._assembler: Assembler | None = None
         self._sending = self._closed = False
         self._heard_s, self._damaged = 0.0, 0
         self._outages, self._clock = Outages(self.connection), OwnClock(self.connection)
@@ -99,12 +104,14 @@ class Device:
         input: str | None = None,
         labels: Sequence[str] | None = None,
         registers: Mapping[str, int] | None = None,
+        decoder: Decoder | str | Path | None = None,
     ) -> None:
         """Choose what the next stream holds. What is left out stays as it was, at first as it was built.
 
         `channels` are sent, always in rising order. `arrays` lists each row's electrodes along the fibres.
         `input` is `electrodes`, `shorted` or `test`. `labels` name the channels from the first on.
         `registers` are any others, which are written after the reset that starts each stream.
+        `decoder`, or its file, gives the motor units whose firings come in each block's `unit_events`.
         """
         plan = self.plan.changed(
             labels=labels,
@@ -116,6 +123,7 @@ class Device:
             gain=gain,
             word_bits=word_bits,
             shift=shift,
+            decoder=Decoder.read(decoder) if isinstance(decoder, str | Path) else decoder,
         )
         self.stop()
         self.plan = plan
@@ -136,6 +144,26 @@ class Device:
         """Load and check a table, or one part, even while blocks stream. Returns the count of repeats."""
         self._check_open()
         return load_over_link(self.connection, table, words, part)
+
+    def decode(self, decoder: Decoder) -> None:
+        """Change the decoder, even while blocks stream.
+
+        If it is the last one with some units refitted, only those are lost, each while it is loaded.
+        Otherwise all start anew.
+        """
+        before, loading = self.plan.decoder, self.plan.loading(decoder)
+        self.plan = replace(self.plan, decoder=decoder)
+        if not self._sending or self._assembler is None:
+            return
+        if before is not None and before.replaced(decoder.units) == decoder:
+            for part, (old, new) in enumerate(zip(before.units, decoder.units, strict=True)):
+                if old != new:
+                    self.load(_WEIGHTS, loading.part(new), part)
+            return
+        self._assembler.name_units(None, 0)
+        self.load(_WEIGHTS, loading.words())
+        replies = [self.connection.write(units.PREFIX + name, value) for name, value in loading.writes(False)]
+        self._assembler.name_units(decoder, replies[-1].frame)
 
     def blocks(self, duration_s: float | None = None, size: int | None = None) -> Iterator[Block]:
         """Start anew, and give blocks of `size` samples, or without a size whatever has arrived.
@@ -210,6 +238,8 @@ class Device:
         link.write("send", 0)
         for name, value in plan.registers.items():
             link.write(name, play if name == "play" else value)
+        if plan.decoder is not None:
+            self.load(_WEIGHTS, plan.loading(plan.decoder, bool(play)).words())
         link.write("clear", 1)
         for name, value in plan.table_writes():
             link.write(name, value)
@@ -218,7 +248,8 @@ class Device:
         link.forget_until(reply)
         self._heard_s, self._damaged = self.transport.now(), link.decoder.damaged
         self._outages = Outages(link)
-        return Assembler(plan, reply.frame, size, limit)
+        self._assembler = Assembler(plan, reply.frame, size, limit)
+        return self._assembler
 
     def _blocks(self, size: int | None, limit: int | None) -> Generator[Block, None, None]:
         assembler = None

@@ -12,10 +12,14 @@ from myogate.host.device.blocks import Channel, Layout
 from myogate.host.link import packets
 from myogate.host.link.identity import Identity
 from myogate.host.recording import Recording, channel_lists
-from myogate.spec import front_end, packer
+from myogate.host.units.decoder import Decoder
+from myogate.host.units.loading import Loading
+from myogate.spec import front_end, packer, units
 from myogate.spec.ads_chain import Input
+from myogate.spec.alignment import DELAY_FRAMES
 from myogate.spec.errors import InputError, unknown
 from myogate.spec.instrument import InstrumentConfig
+from myogate.spec.sources.base import Converter
 
 Channels = str | Sequence[int]
 """Numbers from 1, or a text of numbers, ranges and labels such as `1-8,Force`."""
@@ -42,6 +46,7 @@ class Plan:
     rows: tuple[tuple[int, ...], ...]
     further: tuple[tuple[str, int], ...] = ()
     clock_ratio: Fraction = Fraction(1)
+    decoder: Decoder | None = None
 
     @classmethod
     def after_reset(cls, identity: Identity, config: InstrumentConfig) -> Self:
@@ -81,6 +86,7 @@ class Plan:
         input: str | None = None,
         further: Mapping[str, int] | None = None,
         rate_khz: float | None = None,
+        decoder: Decoder | None = None,
         **registers: int | None,
     ) -> Self:
         plan, form = self, self.config.source.samples_format
@@ -96,6 +102,8 @@ class Plan:
             plan = dataclasses.replace(plan, sent=tuple(sorted(set(plan.select(channels)))))
         if arrays is not None:
             plan = dataclasses.replace(plan, rows=plan._checked_rows(arrays))
+        if decoder is not None:
+            plan = dataclasses.replace(plan, decoder=decoder)
         if further is not None:
             for name, value in further.items():
                 packets.write(self.config.interface().register(name), value)
@@ -130,7 +138,24 @@ class Plan:
         if self.rows != self.config.estimators.rows:
             for place, channel in enumerate(channel for row in self.rows for channel in row):
                 yield "list_entry", front_end.list_entry(place, channel)
+        if self.decoder is not None:
+            yield from ((units.PREFIX + name, value) for name, value in self.loading(self.decoder).writes())
         yield from self.further
+
+    def loading(self, decoder: Decoder, played: bool = False) -> Loading:
+        """A decoder as this stream's core takes it. One that does not suit is refused."""
+        core, source = self.config.estimators.units, self.config.source
+        self._need(core, "has no core for motor units: build it with preset=units, or set motor_units")
+        assert core is not None and isinstance(source, Converter)
+        decimation = source.decimations.get(self.rate_khz)
+        self._need(decimation, f"cannot follow motor units at {self.rate_khz:g} kHz")
+        emg = [channel for channel in range(len(self.labels)) if channel not in self.auxiliary]
+        channels = decoder.columns("the device", self.labels, emg)[0]
+        scale = (
+            self.uv_per_count(source.told(self.registers)["gain"]) if decoder.form.step_unit == "uV" else 1
+        )
+        late = DELAY_FRAMES if source.alignment and not played else 0
+        return Loading(decoder, core, channels, scale or 1, float(self.rate_hz), decimation or 1, late)
 
     def layout(self, told: dict[str, int] | None = None) -> Layout:
         """The layout of frames whose trailers hold `told`, by default of those that this plan gives."""
@@ -178,6 +203,8 @@ class Plan:
     def _check(self) -> None:
         for name, choices in self.config.choices().items():
             _check_choice(name, self.registers[name], choices)
+        if self.decoder is not None:
+            self.loading(self.decoder)
         if not self.config.sends_samples:
             return
         own, khz, bits = self.config, self.rate_khz, self.registers["word_bits"]

@@ -85,8 +85,8 @@ class Fitter:
             unseen[:, folds == fold] = self._outputs(directions)[:, folds == fold]
         weights = self._whiten.T @ self._sharpened(starts, starts, plain)
         return [
-            self._judged(*each, *placing)
-            for *each, placing in zip(starts, weights.T, unseen, placings, strict=True)
+            self._judged(train, own, output, *placing)
+            for train, own, output, placing in zip(starts, weights.T, unseen, placings, strict=True)
         ]
 
     def usable(self, train: Train) -> Train:

@@ -28,7 +28,8 @@ class Loading:
     """`channels` are those of the core's frames, from 0, for the decoder's channels in use.
 
     A count at the core's input is worth `per_count` in the decoder's unit. Its frames come at `rate_hz`, and
-    are decimated by `decimation`. An instance that exists suits the core.
+    are decimated by `decimation`. They are `late_frames` behind the ones that are recorded. An instance
+    that exists suits the core.
     """
 
     decoder: Decoder
@@ -37,6 +38,7 @@ class Loading:
     per_count: float
     rate_hz: float
     decimation: int
+    late_frames: int = 0
 
     def __post_init__(self) -> None:
         form, config, rate_hz = self.decoder.form, self.config, self.rate_hz / self.decimation
@@ -76,12 +78,12 @@ class Loading:
     def _scale(self) -> float:
         return self.decoder.form.step / (self.per_count * 2**self.shift)
 
-    def writes(self) -> Iterator[tuple[str, int]]:
-        """Spare places repeat the last channel, so that they add nothing to the level."""
-        yield "sample_shift", self.shift
+    def writes(self, after_reset: bool = True) -> Iterator[tuple[str, int]]:
+        """Spare places repeat the last channel, so that they add nothing to the level. The last restarts."""
         for place, before in enumerate(self.config.reset_list):
-            if (channel := self.channels[min(place, len(self.channels) - 1)]) != before:
+            if (channel := self.channels[min(place, len(self.channels) - 1)]) != before or not after_reset:
                 yield "list_entry", list_entry(place, channel)
+        yield "sample_shift", self.shift
 
     def part(self, unit: Unit) -> NDArray[np.int64]:
         weights, config = self.decoder.weights(unit), self.config
@@ -91,7 +93,7 @@ class Loading:
             min(round(each * self._scale), (1 << OUTPUT_BITS) - 1) for each in levels
         )
         # An event's `sample` is the last of its group, and a firing lies in the middle of one.
-        delay = unit.delay * self.decimation + self.decimation // 2
+        delay = unit.delay * self.decimation + self.decimation // 2 + self.late_frames
         return table_part(padded, Limits(threshold, ceiling, floor, delay))
 
     def words(self) -> NDArray[np.int64]:

@@ -37,7 +37,7 @@ class Rounder:
     def unit(self, number: int, fit: Fit) -> Unit:
         config, rhythm = self._config, Rhythm.of(fit.train, self._config.rate_hz)
         weights, scale = self._whole(fit.weights.ravel())
-        ceiling = float(np.clip(_MARGIN * fit.background, *(share * fit.height for share in _CEILINGS)))
+        ceiling = min(max(_MARGIN * fit.background, _CEILINGS[0] * fit.height), _CEILINGS[1] * fit.height)
         delay, output = fit.lead + config.span + 1, scale / 2**units.DROPPED_BITS
         return Unit(
             unit=number,

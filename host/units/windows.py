@@ -49,9 +49,8 @@ class Windows:
 
     def weighted_means(self, shares: Values) -> Values:
         """A column for each of `shares`, which has a row for each window."""
-        return sum(windows.T @ shares[frames] for frames, windows in self._interleaved()) / np.float64(
-            len(self)
-        )
+        sums = [windows.T @ shares[frames] for frames, windows in self._interleaved()]
+        return np.sum(sums, axis=0) / len(self)
 
     def covariance(self) -> Values:
         signal, taps = self.signal.astype(np.float64), range(self.taps)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from myogate.host.device.blocks import Block
 from myogate.host.device.driver import Device
+from myogate.host.device.live_units import LiveUnits
 from myogate.host.grid import Grid
 from myogate.host.view._courses import Courses
 from myogate.host.view.history import History
@@ -19,10 +20,13 @@ BLOCK_S = 0.02
 class Acquisition:
     """Hold `lock` to read `history` and `courses`. `message` is the latest news, and `error` what ended it.
 
-    `grids` are the positions that its recordings keep.
+    `grids` are the positions that its recordings keep. `units` is None without a core for motor units.
     """
 
-    def __init__(self, device: Device, duration_s: float | None = None, grids: Sequence[Grid] = ()) -> None:
+    def __init__(
+        self, device: Device, duration_s: float | None = None, grids: Sequence[Grid] = (), refit: bool = False
+    ) -> None:
+        self.units = LiveUnits(device, refit) if device.config.estimators.units or refit else None
         self._blocks = device.blocks(duration_s, max(1, round(BLOCK_S * device.layout.rate_hz)))
         self.courses, self._grids = Courses(device.plan), grids
         self.device, self.history, self.lock = device, History(device.layout), threading.Lock()
@@ -50,6 +54,8 @@ class Acquisition:
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
+        if self.units is not None:
+            self.units.close()
         self.end_recording()
 
     def begin_recording(self, path: Path) -> None:
@@ -88,6 +94,8 @@ class Acquisition:
                 with self.lock:
                     self.history.add(block)
                     self.courses.add(block)
+                if self.units is not None:
+                    self.units.add(block)
                 if self._stopping.is_set():
                     break
         except Exception as error:
@@ -115,8 +123,10 @@ def _from(block: Block, origin: int) -> Block:
         for each in block.estimates
         if each.t_start_s >= origin_s
     )
+    events = (dataclasses.replace(e, t_s=e.t_s - origin_s) for e in block.unit_events if e.t_s >= origin_s)
     return dataclasses.replace(
         block,
+        unit_events=tuple(events),
         first_sample=block.first_sample - origin,
         triggers=tuple(sample - origin for sample in block.triggers if sample >= origin),
         estimates=tuple(estimates),

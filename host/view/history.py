@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from myogate.host.analysis import health, propagation
-from myogate.host.device.blocks import Block, Estimate, Layout, Record
+from myogate.host.device.blocks import Block, Estimate, Layout, Record, UnitEvent
 from myogate.host.grid import Grid
 from myogate.host.recording import Recording
 from myogate.host.writers.session import Tally
@@ -46,6 +46,7 @@ class History:
         self.channels_off: list[int] = []
         self.estimates: dict[int, deque[Estimate]] = defaultdict(lambda: deque(maxlen=_MOST_ESTIMATES))
         self.records: dict[str, Record] = {}
+        self.unit_events: deque[UnitEvent] = deque()
         self.triggers: deque[int] = deque(maxlen=64)
         shape = math.ceil(KEPT_S * self.rate_hz), len(layout.channels)
         self._raw, self._shown = np.full(shape, np.nan, np.float32), np.full(shape, np.nan, np.float32)
@@ -68,6 +69,9 @@ class History:
         lost = np.arange(max(self.end, block.first_sample - kept), block.first_sample) % kept
         self._raw[lost] = self._shown[lost] = np.nan
         self.end = block.end_sample
+        self.unit_events += block.unit_events
+        while self.unit_events and self.unit_events[0].t_s < self.now_s - KEPT_S:
+            self.unit_events.popleft()
         if not block.codes.size:
             return
         shown, emg = block.values.copy(), self.layout.emg

@@ -11,6 +11,7 @@ from myogate.host.grid import Grid
 from myogate.host.view import _numbers, panels
 from myogate.host.view._courses import MOST_EPOCHS, Course, Epoch, fitted
 from myogate.host.view._fatigue import FatiguePlot
+from myogate.host.view._units import UnitsPanel
 from myogate.host.view.acquisition import Acquisition
 from myogate.host.view.history import History, Placement, examine
 
@@ -53,6 +54,7 @@ class Window(QtWidgets.QMainWindow):
             panels.Velocity(),
         )
         self.map, self.fatigue = panels.Map(layout, grid or _numbers.by_chip(layout)), FatiguePlot()
+        self.units = UnitsPanel(acquisition.units, next_path) if acquisition.units else None
         self.estimates, self.contact, self.placement, self.counts, self.news = (_label() for _ in range(5))
         self._arrange()
         self._add_controls(differences)
@@ -64,6 +66,8 @@ class Window(QtWidgets.QMainWindow):
         left, right, whole = QtWidgets.QVBoxLayout(), QtWidgets.QVBoxLayout(), QtWidgets.QHBoxLayout()
         left.addWidget(self.traces, 6)
         left.addWidget(self.fatigue, 7)
+        if self.units is not None:
+            left.addWidget(self.units, 7)
         below = QtWidgets.QHBoxLayout()
         below.addWidget(self.auxiliary, 1)
         below.addWidget(self.velocity, 1)
@@ -74,6 +78,8 @@ class Window(QtWidgets.QMainWindow):
             "Electrode contact": self.contact,
             "Placement (software)": self.placement,
         }
+        if self.units is not None:
+            boxes["Motor units"] = self.units.text
         for title, label in boxes.items():
             box = QtWidgets.QGroupBox(title)
             QtWidgets.QVBoxLayout(box).addWidget(label)
@@ -172,6 +178,8 @@ class Window(QtWidgets.QMainWindow):
             self.auxiliary.draw(history)
             self.map.draw(history, list(faults), self._placement)
             self.velocity.draw(history)
+            if self.units is not None:
+                self.units.draw(history)
             records = [record for name, record in history.records.items() if name != "spectrum"]
             latest = [_latest(title, epochs[-1]) for title, epochs in self.acquisition.courses.epochs.items()]
             self._fit()

@@ -21,6 +21,7 @@ MISSING = "BAD_ACQ_SKIP"
 NOTE_BYTES_PER_S = 3000
 NOTE_BACKLOG = 1000
 _LONGEST_NOTE = 100
+_BRIEF_NOTE_BYTES = 26
 _LEAST_NOTE_BYTES = 240
 
 
@@ -28,16 +29,25 @@ class BdfWriter:
     """A continuous BDF+ file. `samples` counts what was written or skipped, without the padding.
 
     Annotations that do not fit their own record go into later ones. When `NOTE_BACKLOG` of them are waiting,
-    further ones are left out and counted in `notes_left_out`.
+    further ones are left out and counted in `notes_left_out`. `brief_notes_per_s` makes room for so many
+    more of up to seven characters, such as firings.
     """
 
     def __init__(
-        self, path: Path, signals: Sequence[Signal], rate_hz: Fraction, start: datetime, equipment: str
+        self,
+        path: Path,
+        signals: Sequence[Signal],
+        rate_hz: Fraction,
+        start: datetime,
+        equipment: str,
+        brief_notes_per_s: int = 0,
     ) -> None:
         self._length, self._seconds = bdf_header.record_shape(rate_hz)
         self.rate_hz = self._length / Fraction(self._seconds)
         self.samples = self.records = self.notes_left_out = 0
-        self._note_bytes = 3 * math.ceil(max(_LEAST_NOTE_BYTES, NOTE_BYTES_PER_S * float(self._seconds)) / 3)
+        room = (NOTE_BYTES_PER_S + _BRIEF_NOTE_BYTES * brief_notes_per_s) * float(self._seconds)
+        self._note_bytes = 3 * math.ceil(max(_LEAST_NOTE_BYTES, room) / 3)
+        self._more_notes = math.ceil(2 * brief_notes_per_s * max(1, float(self._seconds)))
         self._notes: deque[bytes] = deque()
         self._codes = np.zeros((len(signals), self._length), "<i4")
         self._record = np.zeros(3 * self._codes.size + self._note_bytes, np.uint8)
@@ -81,7 +91,7 @@ class BdfWriter:
         self.write(np.broadcast_to(np.int32(0), (count, len(self._codes))))
 
     def annotate(self, sample: int, text: str, length: int = 0) -> None:
-        if len(self._notes) >= NOTE_BACKLOG:
+        if len(self._notes) >= NOTE_BACKLOG + self._more_notes:
             self.notes_left_out += 1
             return
         printable = "".join(c if c.isprintable() else " " for c in text)

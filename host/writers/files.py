@@ -17,6 +17,7 @@ from myogate.host.writers.bdf import BdfWriter
 from myogate.host.writers.bdf_header import Signal
 from myogate.host.writers.output import Output
 from myogate.spec.errors import InputError
+from myogate.spec.units import EVENTS
 from myogate.spec.variables import SIDE_RECORDS
 
 ESTIMATE_COLUMNS = ("array", "t_start_s", "t_end_s", "valid", "reason", "cv_m_s")
@@ -60,7 +61,10 @@ class SignalFile:
         self._layout = layout = device.layout
         tags = positions.tags(grids)
         signals = [_signal(each, layout.bits, tags.get(n, "")) for n, each in enumerate(layout.channels)]
-        self.bdf, self.paths = BdfWriter(path, signals, layout.rate_hz, start, equipment(device)), [path]
+        core = device.config.estimators.units
+        firings_per_s = round(core.units / core.refractory_s) if core else 0
+        self.bdf = BdfWriter(path, signals, layout.rate_hz, start, equipment(device), firings_per_s)
+        self.paths = [path]
 
     def write(self, block: Block) -> None:
         if block.layout is not self._layout and block.layout != self._layout:
@@ -74,6 +78,8 @@ class SignalFile:
             else:
                 bad = "BAD_" * (event.kind != events.TRIGGER)
                 self.bdf.annotate(event.sample, bad + event.text, event.length)
+        for firing in block.firings:
+            self.bdf.annotate(round(firing.t_s * self._layout.rate_hz), f"MU {firing.unit}")
         self.bdf.write(block.codes)
 
     def close(self) -> None:
@@ -101,8 +107,10 @@ def table_path(recording: Path, name: str) -> Path:
 
 
 def table_names(device: Device) -> list[str]:
-    names = (source.name for source in device.config.sources())
-    return ["estimates" if name == "estimate" else name for name in names if name not in _NO_TABLE]
+    names = [source.name for source in device.config.sources() if source.name not in _NO_TABLE]
+    if device.config.estimators.units:
+        names = [*(name for name in names if name != EVENTS.name), "firings", "units"]
+    return ["estimates" if name == "estimate" else name for name in names]
 
 
 class Tables:
@@ -132,6 +140,9 @@ class Tables:
                 for each in block.estimates
             )
             self._add("estimates", (), rows)
+        for name, fired in (("firings", True), ("units", False)):
+            if found := [[e.unit, e.t_s, e.lost] for e in block.unit_events if e.fired == fired]:
+                self._add(name, ["unit", "t_s", "lost"], found)
         for record in block.records:
             time_s = record.sample / float(block.layout.rate_hz)
             self._add(record.name, ["t_s", *record.fields], [[time_s, *record.fields.values()]])

@@ -21,13 +21,15 @@ _SLEW = 1e-3
 _REASONS = {reason.label: reason.value for reason in Reason}
 _ESTIMATE_UNITS = {"t_start_s": "seconds", "t_end_s": "seconds", "cv_m_s": "m/s", "rms_uv": "microvolts"}
 _ESTIMATE_UNITS |= {"arv_uv": "microvolts", "median_hz": "Hz", "mean_hz": "Hz"}
+_UNIT_EVENT = {"unit": "none", "t_s": "seconds", "fired": "none", "lost": "none"}
 
 
 class LslWriter:
-    """The streams are `name`, `name-estimates` and `name-markers`, each where the instrument has such.
+    """The streams are `name`, `name-estimates`, `name-firings` and `name-markers`, where it has such.
 
     A sample's stamp is its index over the rate, from an origin that follows the earliest arrivals on the
-    host's clock. So a gap shifts no stamp. An estimate is stamped with its epoch's end.
+    host's clock. So a gap shifts no stamp. An estimate is stamped with its epoch's end, and a
+    firing with its own time.
     """
 
     def __init__(self, name: str, device: Device) -> None:
@@ -57,6 +59,9 @@ class LslWriter:
             labels = ("array", "t_start_s", "t_end_s", "valid", "reason", "cv_m_s", *self._details)
             channels = [{"label": label, "unit": _ESTIMATE_UNITS.get(label, "none")} for label in labels]
             described["estimates"] = _describe(device, f"{name}-estimates", "MFCV", 0, "double64", channels)
+        if device.plan.decoder is not None:
+            channels = [{"label": label, "unit": unit} for label, unit in _UNIT_EVENT.items()]
+            described["firings"] = _describe(device, f"{name}-firings", "MotorUnits", 0, "double64", channels)
         self._server = Server(list(described.values()))
         self.outlets = dict(zip(described, self._server.outlets, strict=True))
         self._origin: float | None = None
@@ -85,6 +90,11 @@ class LslWriter:
             ]
             stamps = [origin + estimate.t_end_s for estimate in block.estimates]
             self.outlets["estimates"].push_chunk(np.array(rows, float), stamps)
+        if block.unit_events and "firings" in self.outlets:
+            table = np.array(
+                [[getattr(each, name) for name in _UNIT_EVENT] for each in block.unit_events], float
+            )
+            self.outlets["firings"].push_chunk(table, [origin + each.t_s for each in block.unit_events])
 
     def close(self) -> None:
         self._server.close()

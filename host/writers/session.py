@@ -34,7 +34,8 @@ class Tally:
     """`samples` includes the `lost` ones. `saturated` and `bad_status` count samples too.
 
     `figures` has each array's frequencies and amplitudes, where the instrument gives more than the RMS.
-    `grids` are the positions that the files keep, in their own channels from 0.
+    `grids` are the positions that the files keep, in their own channels from 0. `firings` counts each motor
+    unit's, but for the `lost_firings`.
     """
 
     rate_hz: float
@@ -55,6 +56,8 @@ class Tally:
     figures: dict[tuple[int, str], list[float]] = field(default_factory=lambda: defaultdict(list))
     frequency_refusals: dict[int, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     grids: tuple[Grid, ...] = ()
+    firings: Counter[int] = field(default_factory=Counter)
+    lost_firings: int = 0
 
     @property
     def duration_s(self) -> float:
@@ -72,6 +75,9 @@ class Tally:
         self.saturated += int(block.saturated.sum())
         self.bad_status += len(block) - int(block.ok.sum())
         self.lead_off.update(block.layout.channels[n].label for n in block.channels_off)
+        for event in block.unit_events:
+            self.firings[event.unit] += event.fired and not event.lost
+            self.lost_firings += event.fired and event.lost
         for estimate in block.estimates:
             if estimate.cv_m_s is None:
                 self.refusals[estimate.array][estimate.reason] += 1
@@ -103,6 +109,9 @@ class Tally:
                 f"Positions kept: {grid.name}, {len(grid.columns[0])} x {len(grid.columns)}, {spacing} mm "
                 f"apart, on the file's channels {spell_channels(sorted(grid.channels))}"
             )
+        if self.firings:
+            each = ", ".join(f"{count:,} of unit {unit}" for unit, count in sorted(self.firings.items()))
+            lines.append(f"Firings: {each}; and {self.lost_firings:,} that are marked lost")
         for array in sorted({*self.velocities, *self.refusals}):
             found, refused = self.velocities.get(array, []), self.refusals.get(array, Counter())
             text = f"Array {array}: {len(found)} of {len(found) + refused.total()} epochs have a velocity"

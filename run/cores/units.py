@@ -31,7 +31,7 @@ from myogate.spec.front_end import DECIMATIONS
 from myogate.spec.interface import Transfers
 from myogate.spec.units import EVENTS, WEIGHTS, UnitsConfig
 from myogate.tb.exercises.units import exercise
-from myogate.tb.steps import Load, Write
+from myogate.tb.steps import Load, Step, Write
 
 EXPORT = "openhdemg.json"
 LONGEST_EXPORT_S = 300
@@ -87,7 +87,7 @@ def prepare(job: Job[UnitsConfig]) -> list[Run[UnitsConfig]]:
     frames = dataclasses.replace(
         config, electrodes=len(columns), channel_list=(), channels=config.frame_channels
     )
-    start = [*itertools.starmap(Write, loading.writes()), Load(WEIGHTS.name, loading.words())]
+    start: list[Step] = [*itertools.starmap(Write, loading.writes()), Load(WEIGHTS.name, loading.words())]
     remark = "with a decoder that software fitted to the maker's firings of the first {1:g} s".format(
         *_EXAMPLE_CALIBRATION_S
     )

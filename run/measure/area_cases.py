@@ -40,6 +40,7 @@ CASES = {
     "array-1": Case("`array`, one row of 7", "array", {"clock_hz": 72e6}),
     "array-4": Case("`array`, 4 rows", "array", {"clock_hz": 72e6, "arrays": 4}),
     "array-16": Case("`array`, 16 rows", "array", {"clock_hz": 72e6, "arrays": 16, "queue_frames": 32}),
+    "units-16": Case("`units`, 16 of 64 electrodes", "units", {"preset": "hx8k"}),
     "ads-chain-16": Case("`ads-chain`, 16 chips", "ads-chain", {"clock_hz": 100e6, "chips": 16}),
 }
 

@@ -29,8 +29,9 @@ log = logging.getLogger(__name__)
 
 Values = NDArray[np.float64]
 
-NEEDS = ("numpy<=2.2.0", "pandas==2.2.3", "scipy<=1.14.1")
-"""Those of openhdemg's own pins that its estimator imports."""
+NEEDS = ("numpy<=2.2.0", "pandas==2.2.3", "scipy<=1.14.1", "scikit-learn==1.5.2")
+"""Those of openhdemg's own pins that its estimator and its decomposition import."""
+PEERS = example.RELEASE, "muniverse-emg==0.1.4"
 CONFIG = ArrayConfig(clock_hz=48e6, sample_rate_hz=2048, ied_mm=example.IED_MM)
 EXAMPLE_ROW = "34-28"
 KNOWN_M_S = (3, 4, 5, 6)
@@ -76,7 +77,7 @@ def _theirs(recording: Recording) -> tuple[Values, float]:
     span_s = 0, len(recording.samples) / recording.rate_hz
     signals = condition(recording, range(CONFIG.electrodes), span_s, band_hz=CONFIG.band_hz, montage="double")
     epochs = signals.values.reshape(-1, CONFIG.epoch_frames, CONFIG.signals).transpose(0, 2, 1)
-    python = cache.folder(f"openhdemg-{cache.digest(example.RELEASE, *NEEDS)}", _install) / "bin" / "python"
+    python = peers_python()
     with scratch_folder() as folder:
         np.save(path := folder / "epochs.npy", epochs)
         worker = Path(__file__).with_name("openhdemg_worker.py")
@@ -84,9 +85,14 @@ def _theirs(recording: Recording) -> tuple[Values, float]:
     return np.array(found["cv_m_s"]), found["seconds"]
 
 
+def peers_python() -> Path:
+    """Of the environment in the cache that has the `PEERS`."""
+    return cache.folder(f"openhdemg-{cache.digest(*PEERS, *NEEDS)}", _install) / "bin" / "python"
+
+
 def _install(folder: Path) -> None:
-    log.info("Installing %s into an environment of its own (once)", example.RELEASE)
+    log.info("Installing %s into an environment of its own (once)", " and ".join(PEERS))
     call([sys.executable, "-m", "venv", folder])
     install: list[str | Path] = [folder / "bin" / "python", "-m", "pip", "install", "--quiet"]
     call([*install, "--only-binary", ":all:", *NEEDS])
-    call([*install, "--no-deps", "--ignore-requires-python", example.RELEASE])
+    call([*install, "--no-deps", "--ignore-requires-python", *PEERS])

@@ -2,11 +2,13 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from myogate.host.recording import Recording
+from myogate.host.units.decoder import Decoder
 from myogate.run.design import Design
 from myogate.run.study import example
 from myogate.run.study.job import Job, Options
@@ -18,6 +20,20 @@ from myogate.tb.chips.body import Body as Body
 def _chosen(design: Design[Any], name: str) -> Any:
     kind = design.entry.config
     return kind.convert(name, design.settings.get(name, kind.__dataclass_fields__[name].default))
+
+
+def with_units(design: Design[Any], decoder: Decoder) -> Design[Any]:
+    """With what a decoder needs, as far as the design leaves that open."""
+    if "motor_units" not in design.entry.config.__dataclass_fields__:
+        raise InputError(f"{design.entry.name} has no core for motor units: a decoder needs recorder")
+    form = decoder.form
+    needs: dict[str, Any] = {
+        "arrays": 0,
+        "motor_units": len(decoder.units),
+        "units_electrodes": len(form.used),
+    }
+    needs |= {"units_taps": form.taps, "band_hz": form.band_hz, "notch_hz": form.notch_hz}
+    return replace(design, own={**{n: v for n, v in needs.items() if n not in design.settings}, **design.own})
 
 
 def inputs_for(

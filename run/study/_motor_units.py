@@ -1,6 +1,7 @@
 """What `decompose` and the study of `units` share: the core's settings, and the units' part of a report."""
 
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -69,9 +70,8 @@ def loudest(recording: Recording, columns: Sequence[int], span_s: Span) -> Span:
 
 def grids_for(recording: Recording, options: Options, listed: Sequence[int]) -> tuple[Grid, ...]:
     """Without a grid, `--ied` makes one row of the listed channels."""
-    if (options.ied_mm and str(options.grid).lower() == "none") or (
-        options.ied_mm and not (options.grid or recording.grids)
-    ):
+    gridless = options.grid.lower() == "none" if options.grid else not recording.grids
+    if options.ied_mm and gridless:
         return (Layout(len(listed), 1, options.ied_mm).grid("the row", listed),)
     return tuple(
         grid for grid in grids_of(recording, options.grid, options.ied_mm) if {*grid.channels} & {*listed}
@@ -129,7 +129,7 @@ def review(
     force = None
     if (column := auxiliary.column_of(recording, options.aux)) is not None:
         shown = auxiliary.of(recording, column, span_s, None, None)
-        force = shown.name, shown.course
+        force = textwrap.fill(shown.name, 16), shown.course
     down = unit_plots.panel_rows(len(firings))
     grid = grids[0] if grids else Layout(len(columns), 1, 1).grid("", columns)
     sections: list[Plot | Table] = [
@@ -149,7 +149,7 @@ def review(
         Plot(
             "Potentials",
             "Software: each unit's mean single differentials down the columns, over "
-            f"{2000 * velocity.REACH_S:g} ms, with the other units taken out. The row of its velocity is in colour.",
+            f"{2000 * velocity.REACH_S:g}ms, less the other units. The row of its velocity is in colour.",
             partial(
                 unit_plots.potentials,
                 found=found,
