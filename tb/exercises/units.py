@@ -1,4 +1,4 @@
-"""`units`: random filters on noise, with one unit replaced halfway, and then noise that loses them all."""
+"""`units`: random filters on noise, then one unit replaced, and noise that is too loud for it."""
 
 import numpy as np
 from numpy.random import Generator
@@ -31,14 +31,15 @@ def exercise(config: UnitsConfig, random: Generator) -> list[Step]:
     rms = 2 ** (_QUIET_BITS - _SHIFT - 2)
     settling = 2**config.watch_bits
     frames = max(settling, RETURN_FRAMES) if settling <= 2 * RETURN_FRAMES else config.span
-    parts = [random_unit(config, random, rms) for _ in range(config.units + 1)]
+    # Of two opposite filters with no threshold, one fires whatever the input.
+    weights = full_scale(random, WEIGHTS.bits, config.taps, config.places).clip(-127)
     return [
         Write("sample_shift", _SHIFT),
-        Load(WEIGHTS.name, parts[1:]),
+        Load(WEIGHTS.name, random_unit(config, random, rms), config.units - 1),
+        Load(WEIGHTS.name, table_part(weights, Limits(ceiling=2**14)), 0),
         noise(frames + 6, _QUIET_BITS),
         Settle(),
-        Load(WEIGHTS.name, parts[0], int(random.integers(config.units))),
-        noise(4, _QUIET_BITS),
-        noise(4, SAMPLE_BITS),
+        Load(WEIGHTS.name, table_part(-weights, Limits(ceiling=2**10)), 0),
+        noise(8, SAMPLE_BITS),
         *read_out(config.interface()),
     ]

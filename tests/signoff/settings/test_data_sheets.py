@@ -22,6 +22,7 @@ CASES = {
     "single-step": ("single-step", {"window_samples": 32, "long_samples": 64, "sample_rate_hz": 500}),
     "spectrum": ("spectrum", {"channels": 3, "points": 64, "averages": 2, "send_bins": True}),
     "spectrum-tracking": ("spectrum", {"mode": "tracking", "channels": 2, "points": 64, "clock_hz": 24e6}),
+    "units": ("units", {"units": 12, "electrodes": 8, "watch_s": 0.03}),
     "blanker": ("blanker", {"channels": 4}),
     "delta-sigma": ("delta-sigma", {"input": "stream", "patches": 2}),
     "strength-duration": ("strength-duration", {}),

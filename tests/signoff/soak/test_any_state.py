@@ -25,6 +25,7 @@ OTHER_MODES = {
     "bitstream": {"input": "comparators", "correlator": "parallel", "sample_rate_hz": 1000, "epoch_s": 0.1},
     "single-step": {"source": "ltc2308", "window_samples": 64, "long_samples": 64, "sample_rate_hz": 500},
     "spectrum": {"mode": "tracking", "channels": 2, "points": 64, "sample_rate_hz": 1024},
+    "units": {"units": 3, "electrodes": 5, "taps": 4, "watch_s": 0.004, "spram": True},
     "delta-sigma": {"input": "stream", "patches": 2},
 }
 """Hardware that a core's suite leaves out."""
