@@ -138,7 +138,7 @@ class Fitter:
         height = float(np.median(heights))
         peaks = signal.find_peaks(output, height=0, distance=self._gap)[0]
         others = output[peaks[~trains.matched(peaks, starts, self._near)]]
-        found = peaks[output[peaks] > THRESHOLD * height]
+        found = _picked(output, THRESHOLD * height, self._gap)
         noise = output[~trains.matched(np.arange(len(output)), starts, self._near)].astype(np.float64)
         quarters = max(1, round(4 * len(output) / self._rate_hz))
         pulses = np.mean(heights.astype(np.float64) ** 4)
@@ -155,3 +155,12 @@ class Fitter:
             sil=silhouette(heights, others),
             pnr_db=float(10 * np.log10((pulses + 1e-30) / (np.mean(noise**4) + 1e-30))),
         )
+
+
+def _picked(output: Values, threshold: float, gap: int) -> Train:
+    """As the core picks: the first peak over the threshold wins, and the unit then rests."""
+    found: list[int] = []
+    for frame in np.flatnonzero((output[:-1] > threshold) & (output[1:] <= output[:-1])).tolist():
+        if not found or frame - found[-1] > gap:
+            found.append(frame)
+    return np.array(found, np.int64)

@@ -15,8 +15,8 @@ _SCALES = np.geomspace(0.7, 1.5, 10)
 """Of the largest weight, over the largest that fits. Clipping a few may be worth finer steps for the rest."""
 _TALLEST = 2 ** (units.OUTPUT_BITS + units.DROPPED_BITS) / 1.5
 """Of a firing's sum, so that the output of a taller one still has a peak."""
-_CEILINGS = 0.2, 0.3
-"""Of the height. Below, a stronger effort would lose the unit. Above, mains could fire it unflagged."""
+_CEILINGS = 0.14, 0.3
+"""Of the height. Noise under the first is 4 sigma from the threshold. Over the second, mains fires it."""
 _MARGIN = 1.3
 """Over the background in the calibration, and over the level of noise that just reaches the ceiling."""
 

@@ -59,9 +59,12 @@ def separate(values: Values, rate_hz: float, seed: int = 0) -> list[Train]:
     def sound(sources: Iterable[_Source], least_sil: float) -> list[_Source]:
         return [s for s in sources if s.sil >= least_sil and not Rhythm.of(s.train, rate_hz).fault]
 
+    def revised() -> list[Train]:
+        return [source.train for source in _distinct(sound(search.revised(), 0), same)]
+
     barren = 0
     for number in range(1, _ROUNDS + 1):
-        known = [s.train for s in _distinct(sound(search.revised(), 0), same)]
+        known = revised()
         found = _distinct(sound(search.refine(search.climb(random)), LEAST_SIL), same)
         new = [s.train for s in found if not any(same(s.train, unit) for unit in known)]
         units, barren = known + new, 0 if new else barren + 1
@@ -69,7 +72,7 @@ def separate(values: Values, rate_hz: float, seed: int = 0) -> list[Train]:
         search = _Search(values, rate_hz, units) if units else search
         if barren == _BARREN_ROUNDS:
             break
-    return [s.train for s in _distinct(sound(search.revised(), 0), same)]
+    return revised()
 
 
 def silhouette(firings: Values, others: Values) -> float:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from myogate.host.analysis.propagation import ELECTRODES, SPEEDS_M_S
 from myogate.host.grid import Grid
@@ -22,8 +23,8 @@ LEAST_CORRELATION = 0.9
 """Averaging has removed the noise, so neighbours that are less alike see the potential change its shape."""
 MOST_SPREAD = 0.15
 """Of the pairs' own delays about the row's, as a share of it. A part that stands still raises it."""
-MOST_ERROR = 0.01
-"""The standard error, as a share. So 19 velocities of 20 are within 2 % of their row's true one."""
+MOST_ERROR = 0.008
+"""The standard error, as a share. So noise alone puts about one velocity in a hundred 2 % off."""
 _GROUPS = 8
 
 NO_GRID, FEW_FIRINGS, UNSURE = "no-grid", "few-firings", "unsure"
@@ -123,8 +124,23 @@ class Potentials:
                     if np.sqrt(np.mean((own / delay - 1) ** 2)) <= MOST_SPREAD
                     else Reason.PAIRS_DISAGREE
                 )
-        # A delay's variance falls with the signals' slopes, and with the square of the row's length.
-        weight = float(np.sum(np.diff(signals, axis=0) ** 2)) * (len(pairs) * ied_mm) ** 2
+        weight = 0.0 if reason else _certainty(signals, delay)
         return _Row(
             channels[::-1] if delay < 0 else channels, ied_mm, abs(delay), correlation, weight, reason
         )
+
+
+def _certainty(signals: Values, delay: float) -> float:
+    """One over the variance of the delay, as a share of it, if all that does not travel were noise.
+
+    So a row counts for less if it touches an innervation zone, where the potential is still taking shape.
+    """
+    spectra, places = fft.rfft(signals, axis=0), np.arange(signals.shape[1])
+    radians = 2 * np.pi * fft.rfftfreq(len(signals))
+    aligned = spectra * np.exp(1j * delay * np.outer(radians, places))
+    aligned /= np.linalg.norm(aligned, axis=0)
+    shape = aligned.mean(axis=1)
+    misfit = np.sum(np.abs(aligned - shape[:, None]) ** 2) / (len(places) - 1)
+    return float(
+        np.sum(np.abs(radians * shape) ** 2) * delay**2 * np.var(places) * len(places) / (misfit + 1e-12)
+    )

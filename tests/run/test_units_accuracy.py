@@ -28,7 +28,7 @@ def with_makers(recording, decoder, folder, span_s, engine="model"):
 
 @pytest.fixture(scope="module")
 def blind(example):
-    return mu.fitted(example, None, FIRST_S)
+    return mu.fitted(example, None, (0, 16))
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,7 @@ def test_a_units_velocity_from_128_firings(seeds):
     [
         ({}, 31, "few-firings"),
         ({"noise_uv": 900}, 60, "weak-correlation"),
-        ({"noise_uv": 220}, 40, "unsure"),
+        ({"noise_uv": 170}, 40, "unsure"),
         ({"cv_m_s": 12}, 60, "out-of-range"),
     ],
 )

@@ -1,10 +1,13 @@
 """The project's targets for size and clock. Those that need placement are slow."""
 
+import json
+
 import pytest
 
 from myogate.gen import synth
 from myogate.gen.verilog import module_name
 from myogate.run import catalogue
+from myogate.run.build import build
 from myogate.run.deliver import verilog
 from myogate.run.design import load
 from myogate.run.measure.area_cases import CASES, area_case
@@ -33,7 +36,12 @@ def test_single_step_on_cyclone_v(evidence):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "cells", "rams", "mhz"),
-    [("correlator-folded", 200, 1, 12), ("array-1", 2300, 14, 72), ("ads-chain-16", 450, 2, 100)],
+    [
+        ("correlator-folded", 200, 1, 12),
+        ("array-1", 2300, 14, 72),
+        ("ads-chain-16", 450, 2, 100),
+        ("units-16", 2000, 32, 72),
+    ],
 )
 def test_on_the_hx8k(case, cells, rams, mhz, evidence):
     found, measured = placed(case)
@@ -47,6 +55,60 @@ def test_four_arrays_cost_little_more_than_one(evidence):
     more = four.cells / one.cells - 1
     evidence(title("array-4"), "at most 15 % more cells than one, at 72 MHz", f"{measured}: {more:.1%} more")
     assert more <= 0.15 and four.fmax_mhz >= 72
+
+
+FEW_PINS = """
+module top (input clk, input rst, input [6:0] given, output [3:0] shown);
+  reg [23:0] sample;
+  reg [54:0] held;
+  wire [54:0] e;
+  always @(posedge clk) {sample, held} <= {sample[22:0], given[0], shown[0] ? e : held >> 1};
+  assign shown[3] = held[0];
+  units core (clk, rst, given[1], shown[1], sample, given[2], shown[0], given[3], e[4:0], e[5], e[6], e[38:7],
+              e[54:39], given[4], given[5], given[6], shown[2]);
+endmodule
+"""
+"""A UP5K has fewer pins than `units` has ports, so two shift registers stand between them."""
+
+
+@pytest.mark.slow
+def test_22_motor_units_on_the_up5k(tmp_path, evidence):
+    (tmp_path / "top.v").write_text(verilog("units", {"preset": "up5k"}) + FEW_PINS)
+    synth.yowasp("yosys", ["-q", "-p", "read_verilog top.v; synth_ice40 -top top -json top.json"], tmp_path)
+    flags = [
+        "--up5k",
+        "--package",
+        "sg48",
+        "--json",
+        "top.json",
+        "--report",
+        "report.json",
+        "--freq",
+        "24",
+        "-q",
+    ]
+    synth.yowasp("nextpnr_ice40", flags, tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text())
+    cells, rams, sprams = (
+        report["utilization"][f"ICESTORM_{kind}"]["used"] for kind in ("LC", "RAM", "SPRAM")
+    )
+    mhz = min(clock["achieved"] for clock in report["fmax"].values())
+    evidence(
+        "units, 22 on the UP5K", "24 MHz", f"{cells:,} cells, {rams} RAMs, {sprams} SPRAMs, {mhz:.0f} MHz"
+    )
+    assert mhz >= 24 and sprams == 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{}, {"arrays": 2}], ids=["alone", "beside two arrays"])
+def test_32_motor_units_in_a_recorder_on_an_ecp5(settings, tmp_path, evidence):
+    board = "ulx3s-45f" if settings else "ulx3s-25f"
+    outcome = build("recorder", board, tmp_path, {"preset": "units", **settings}).outcome
+    used = ", ".join(f"{usage.used:,} {kind}" for kind, usage in outcome.resources.items())
+    evidence(
+        f"recorder with 32 units, {board}", "48 MHz", f"{used}, {outcome.clocks['clk'].fmax_mhz:.0f} MHz"
+    )
+    assert outcome.bitstream and not outcome.misses()
 
 
 @pytest.mark.slow

@@ -97,6 +97,7 @@ def loads(config, random, parts, frames):
         first, last = (
             b.writes() for b in Contents(description, parts[load % 3], load % config.units).blocks(load)
         )
+        first, last = (first, last) if load % 3 == 1 else (last, first)
         wrong = [*last[:-1], (last[-1][0], last[-1][1] ^ 1 << int(random.integers(32)))]
         spoilt = [first[0], *((address, ~value & 2**32 - 1) for address, value in first[1:])]
         for writes in (first[:-2] + first[-1:], first, spoilt, wrong, last[-1:], last, first, last[1:]):
