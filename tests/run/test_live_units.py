@@ -105,7 +105,7 @@ def test_the_delay_from_a_potentials_peak(example, tmp_path):
         ].mean(axis=0)
         peaks_s[unit.unit] = (np.abs(mean - mean.mean(axis=0)).max(axis=1).argmax() - 50) / 2048
 
-    settings = {"preset": "units", "sample_rate_hz": 2048, "clock_hz": 49.152e6, "baud": 0}
+    settings = {"preset": "units", "sample_rate_hz": 2048, "clock_hz": 45.056e6, "baud": 0}
     simulation = myogate.Simulation(overrides=settings, channels="1-64", start_s=20, decoder=decoder)
     with myogate.open("sim:", simulation=simulation) as device:
         board, link, first_s, left_s = device.transport, device.connection.decoder, [], []

@@ -186,7 +186,7 @@ def any_verdict(rig, bus):
     rig.free("judge.news")
 
 
-BUDGETS = {"ice40": (1930, 840, 31), "cyclonev": (1900, 900, 15)}
+BUDGETS = {"ice40": (1930, 840, 31), "cyclonev": (1790, 830, 17)}
 BRIEF = {"band_hz": [], "units": 2, "electrodes": 3, "taps": 4, "watch_s": 0.004}
 SHORT = {
     "units": (2, 1, 4),
