@@ -95,6 +95,9 @@ FILES = {
     "biceps.mat": lambda name: formats.mat(Path(name), row(24, ied_mm=5), RATE_HZ),
     "calf.wav": lambda name: formats.wav(Path(name), row(1, 100), RATE_HZ),
     "emg.csv": lambda name: formats.text(Path(name), row(2), RATE_HZ),
+    "grid.mat": lambda name: formats.mat(
+        Path(name), example_recording().microvolts(range(64), 10 * RATE_HZ, 20 * RATE_HZ), RATE_HZ
+    ),
     "legs.csv": lambda name: np.savetxt(name, row(4, ied_mm=23, sample_rate_hz=2000), "%.3f", ","),
     "mine.csv": lambda name: formats.text(Path(name), row(15), RATE_HZ),
     "my.bdf": lambda name: formats.edf(Path(name), grid(), RATE_HZ),

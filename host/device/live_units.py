@@ -63,7 +63,7 @@ class LiveUnits:
             self._blocks.popleft()
 
         decoder = self.device.plan.decoder
-        due_s = max(self._refitted_s + REFIT_EVERY_S, self.decoding_from_s + REFIT_S)
+        due_s = max(self._refitted_s + REFIT_EVERY_S, self.decoding_from_s + REFIT_S / 2)
         if self._pending is None and self._asked is not None:
             self._pending, self._is_new = self._worker.submit(self._calibrated, list(self._blocks)), True
         elif self._pending is None and self._refits_wanted and decoder is not None and now_s >= due_s:
@@ -124,7 +124,9 @@ class LiveUnits:
         blocks = [block for block in blocks if blocks[-1].end_sample - block.end_sample < REFIT_S * rate_hz]
         recording, config = _joined(blocks), dataclasses.replace(self._core(), taps=decoder.form.taps)
         stretch = Stretch.of(recording, self._columns(decoder), (0, recording.duration_s), config)
-        found = np.array([(each.unit, each.t_s) for block in blocks for each in block.firings]).reshape(-1, 2)
+        # A unit whose background has risen is lost while its firings are still right, and needs a refit most.
+        fired = [event for block in blocks for event in block.unit_events if event.fired]
+        found = np.reshape([(e.unit, e.t_s) for e in fired if e.t_s >= self.decoding_from_s], (-1, 2))
         start_s = blocks[0].first_sample / rate_hz
         firings = {unit.unit: found[found[:, 0] == unit.unit, 1] - start_s for unit in decoder.units}
         return decoder.replaced(calibration.refit(decoder, stretch, config, firings))

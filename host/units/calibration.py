@@ -137,9 +137,7 @@ def refit(decoder: Decoder, stretch: Stretch, config: UnitsConfig, firings: Firi
     """The units that their own latest firings give a sound filter for. The others are better left alone."""
     fitter = Fitter(stretch.values / decoder.form.step, config)
     found = {number: fitter.usable(stretch.frames(times_s)) for number, times_s in firings.items()}
-    found = {
-        number: train for number, train in found.items() if not Rhythm.of(train, config.rate_hz).impossible
-    }
+    found = {number: train for number, train in found.items() if not Rhythm.of(train, config.rate_hz).fault}
     fits = dict(zip(found, fitter.fit(list(found.values())), strict=True))
     rounder = Rounder(fitter, config)
     return [rounder.unit(number, fit) for number, fit in fits.items() if fit.agreement >= _REFIT_AGREEMENT]

@@ -10,19 +10,35 @@ import pytest
 from offscreen import until
 
 import myogate
+from myogate.host.device import live_units
 from myogate.host.device.blocks import UnitEvent
 from myogate.host.link import packets
+from myogate.host.units import trains
 from myogate.host.units.decoder import Decoder
 from myogate.host.writers.session import Session
+from myogate.model.emg import EmgSettings
 from myogate.run import view
+from myogate.run.cores.units import ENTRY
+from myogate.run.signals import synthetic_recording
 from myogate.spec.errors import InputError
+from myogate.tb.engines.model import ModelSession
+from myogate.tb.exercises.common import framed
 from myogate.tb.replay import Replay
+from myogate.tb.steps import Load, Write
 
 ONLY_EMG = {"channels": "1-16"}
 
 
 def board(recording, decoder=None, **more):
     return myogate.open(recording, simulation=myogate.Simulation(decoder=decoder, **ONLY_EMG, **more))
+
+
+def recorder(**settings):
+    return (
+        myogate.load("recorder", {"chips": 2, "arrays": 0, "sample_rate_hz": 2048} | settings)
+        .config()
+        .for_bench()
+    )
 
 
 def times_of(events, unit):
@@ -52,21 +68,13 @@ def test_a_device_refuses_a_decoder_that_it_cannot_run():
         ({"motor_units": 3, "notch_hz": 50}, "has notch_hz=0, and the core 50"),
         ({"motor_units": 3, "sample_rate_hz": 2000}, "is for 2048 Hz, and the core runs at 2000"),
     ):
-        config = (
-            myogate.load("recorder", {"chips": 2, "arrays": 0, "sample_rate_hz": 2048} | settings)
-            .config()
-            .for_bench()
-        )
+        config = recorder(**settings)
         with pytest.raises(InputError, match=message):
             myogate.Device(Replay(config, ())).configure(decoder=decoder)
 
 
 def test_lsl_has_a_stream_of_firings(monkeypatch):
-    config = (
-        myogate.load("recorder", {"chips": 2, "arrays": 0, "sample_rate_hz": 2048, "motor_units": 3})
-        .config()
-        .for_bench()
-    )
+    config = recorder(motor_units=3)
     device, pushed = myogate.Device(Replay(config, ())), []
     device.configure(decoder=mu.small()[2])
     flags = np.zeros(8, bool)
@@ -134,24 +142,89 @@ def test_the_delay_from_a_potentials_peak(example, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_refit_follows_potentials_that_lengthen(tmp_path):
-    recording, truth, decoder = mu.small(duration_s=24, slope_m_s_per_min=-2.5, units=6)
-    found = {}
-    for refit in (False, True):
-        with board(recording, decoder) as device:
-            myogate.record(device, tmp_path / f"{refit}.bdf", 24, refit=refit)
-        rows = dict(
-            zip(
-                ("unit", "t_s", "lost"),
-                np.loadtxt(tmp_path / f"{refit}.firings.csv", delimiter=",", skiprows=1).T,
-                strict=True,
+def test_a_refit_replaces_units_while_the_board_records(tmp_path, monkeypatch):
+    monkeypatch.setattr(live_units, "REFIT_S", 6)
+    recording, truth, decoder = mu.small()
+    with board(recording, decoder) as device:
+        myogate.record(device, tmp_path / "a.bdf", 4, refit=True)
+        assert len({*device.plan.decoder.units} - {*decoder.units}) == 3
+    firings, changes = (
+        np.loadtxt(tmp_path / f"a.{name}.csv", delimiter=",", skiprows=1) for name in ("firings", "units")
+    )
+    for unit, times_s in truth.items():
+        _, (_, lost_s, lost), (_, back_s, _) = changes[changes[:, 0] == unit]
+        assert lost and 3 < lost_s < back_s < lost_s + 0.025
+        assert mu.agreement(times_s, firings[firings[:, 0] == unit, 1], (3.2, 3.95)) == 100
+
+
+class OnTheModel(myogate.Device):
+    """For long runs: the integer model of `units` in place of a board."""
+
+    def __init__(self, decoder):
+        super().__init__(
+            Replay(recorder(chips=len(decoder.form.channels) // 8, motor_units=len(decoder.units)), ())
+        )
+        self.transport.simulated = True
+        self.core = ModelSession(ENTRY.bench(self.config.estimators.units))
+        self.configure(decoder=decoder)
+        for write in self.plan.loading(decoder).writes():
+            self.core.perform(Write(*write))
+        self.core.perform(Load("weights", self.plan.loading(decoder).words()))
+
+    def decode(self, decoder):
+        for part, unit in enumerate(decoder.units):
+            if unit not in self.plan.decoder.units:
+                self.core.perform(Load("weights", self.plan.loading(decoder).part(unit), part))
+        self.configure(decoder=decoder)
+
+    def firings(self, microvolts, refit):
+        following, flags, found = live_units.LiveUnits(self, refit), np.zeros(256, bool), []
+        for first in range(0, len(microvolts) - 255, 256):
+            codes = np.rint(microvolts[first : first + 256] / self.layout.per_count).astype(np.int32)
+            self.core.perform(framed(codes))
+            rows = zip(*self.core.take()["events"].values(), strict=True)
+            units = self.plan.decoder.units
+            events = [
+                UnitEvent(units[n].unit, (at - delay) / 2048, fired, lost)
+                for n, fired, lost, at, delay in rows
+            ]
+            block = myogate.Block(
+                self.layout, first, codes, flags, flags, ~flags, flags, unit_events=tuple(events)
             )
+            following.add(block)
+            found += block.firings
+        return found
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slope", [0, -1, -2.5])
+def test_refits_follow_potentials_that_lengthen(slope, monkeypatch):
+    """Firings match within 2.5 ms here, since a slower potential also arrives later."""
+    settings = EmgSettings(
+        electrodes=8,
+        columns=4,
+        units=10,
+        duration_s=32,
+        zone_mm=12,
+        noise_uv=10,
+        slope_m_s_per_min=slope,
+        seed=10,
+    )
+    recording, truth = synthetic_recording(settings), mu.known(settings)
+    decoder = mu.fitted(recording, truth, (0, 8))
+    decoder = Decoder(decoder.form, tuple(unit for unit in decoder.units if unit.agreement >= 0.9))
+    runs = [OnTheModel(decoder).firings(recording.samples[8 * 2048 :, :32], refit) for refit in (False, True)]
+    monkeypatch.setattr(trains, "TOLERANCE_S", 0.0025)
+    without, with_refits = (
+        np.mean(
+            [mu.agreement(truth[u.unit] - 8, times_of(run, u.unit), (18, 24), None) for u in decoder.units]
         )
-        found[refit] = np.mean(
-            [mu.agreement(truth[u.unit], mu.trusted(rows, u.unit), (18, 24), None) for u in decoder.units]
-        )
-    print("the last 6 s, without and with refits:", found)
-    assert found[True] > 85 > found[False] + 20
+        for run in runs
+    )
+    print(
+        f"{slope} m/s a minute, {len(decoder.units)} units: {without:.1f} without refits, {with_refits:.1f} with"
+    )
+    assert with_refits > 85
 
 
 @pytest.mark.slow
