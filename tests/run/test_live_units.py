@@ -104,7 +104,9 @@ def test_other_converters_and_rates_give_the_firings_at_the_same_times(settings)
 @pytest.mark.slow
 def test_the_delay_from_a_potentials_peak(example, tmp_path):
     """On the preset `units` at its own clock. A peak is that of the unit's mean potential, unfiltered."""
-    decoder = mu.fitted(example, None, (0, mu.HALF_S))
+    settings = {"preset": "units", "sample_rate_hz": 2000, "baud": 0}
+    rate_hz = float(myogate.load("recorder", settings).config().rate_hz())
+    decoder = mu.fitted(example, None, (0, 16), sample_rate_hz=rate_hz)
     rows, raw = mu.run(example, decoder, tmp_path, (7, 16)).rows, example.microvolts(example.emg)
     peaks_s = {}
     for unit in decoder.units:
@@ -113,7 +115,6 @@ def test_the_delay_from_a_potentials_peak(example, tmp_path):
         ].mean(axis=0)
         peaks_s[unit.unit] = (np.abs(mean - mean.mean(axis=0)).max(axis=1).argmax() - 50) / 2048
 
-    settings = {"preset": "units", "sample_rate_hz": 2048, "clock_hz": 45.056e6, "baud": 0}
     simulation = myogate.Simulation(overrides=settings, channels="1-64", start_s=20, decoder=decoder)
     with myogate.open("sim:", simulation=simulation) as device:
         board, link, first_s, left_s = device.transport, device.connection.decoder, [], []
@@ -123,7 +124,7 @@ def test_the_delay_from_a_potentials_peak(example, tmp_path):
             messages = feed(data)
             for message in messages:
                 if isinstance(message, packets.Samples):
-                    first_s.append(board.now() - (message.first_frame + len(message.words) - 1) / 2048)
+                    first_s.append(board.now() - (message.first_frame + len(message.words) - 1) / rate_hz)
                 elif isinstance(message, packets.Records) and message.name == "events":
                     left_s.extend([board.now()] * len(message.frames))
             return messages
@@ -131,7 +132,7 @@ def test_the_delay_from_a_potentials_peak(example, tmp_path):
         link.feed = overhear
         taken = [(event, board.now()) for block in device.blocks(0.7) for event in block.unit_events]
     # A frame is converted at most a frame before its packet has left.
-    start_s = min(first_s) - 1 / 2048
+    start_s = min(first_s) - 1 / rate_hz
     delays = [
         1000 * (np.array([left, given]) - start_s - event.t_s - peaks_s[event.unit])
         for (event, given), left in zip(taken, left_s, strict=False)
@@ -221,9 +222,7 @@ def test_refits_follow_potentials_that_lengthen(slope, monkeypatch):
         )
         for run in runs
     )
-    print(
-        f"{slope} m/s a minute, {len(decoder.units)} units: {without:.1f} without refits, {with_refits:.1f} with"
-    )
+    print(f"slope {slope}, {len(decoder.units)} units: {without:.1f} without refits, {with_refits:.1f} with")
     assert with_refits > 85
 
 
