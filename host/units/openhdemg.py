@@ -101,12 +101,17 @@ def _split(table: Values) -> Iterator[str]:
 
 def _module(folder: Path) -> list[Values]:
     manifest = json.loads((folder / _MANIFEST).read_bytes())
-    pulses = manifest["MUPULSES"]
-    packed = pulses["compression"] is not None
-    path = folder / "files" / ("MUPULSES.bin" + ".gz" * packed)
-    data = _unpacked(path) if packed else path.read_bytes()
+
+    def stored(name: str) -> bytes:
+        packed = manifest[name]["compression"] is not None
+        path = folder / "files" / (f"{name}.bin" + ".gz" * packed)
+        return _unpacked(path) if packed else path.read_bytes()
+
+    pulses, data, extras = manifest["MUPULSES"], stored("MUPULSES"), manifest.get("EXTRAS", {})
+    ours = extras.get("columns") == [_START]
+    start_s = float(np.frombuffer(stored("EXTRAS"), extras["endian_dtype"])[0]) if ours else 0.0
     parts = zip(pulses["endian_dtypes"], pulses["lengths"], pulses["offsets"], strict=True)
-    return [_seconds(np.frombuffer(data, *part), manifest["FSAMP"]["value"]) for part in parts]
+    return [start_s + _seconds(np.frombuffer(data, *part), manifest["FSAMP"]["value"]) for part in parts]
 
 
 def _unpacked(path: Path) -> bytes:
