@@ -68,10 +68,12 @@ class Window(QtWidgets.QMainWindow):
         left.addWidget(self.fatigue, 7)
         if self.units is not None:
             left.addWidget(self.units, 7)
-        below = QtWidgets.QHBoxLayout()
-        below.addWidget(self.auxiliary, 1)
-        below.addWidget(self.velocity, 1)
-        left.addLayout(below, 3)
+        below = QtWidgets.QWidget()  # Hidden when empty, as an empty layout would squeeze the whole column.
+        row = QtWidgets.QHBoxLayout(below)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self.auxiliary, 1)
+        row.addWidget(self.velocity, 1)
+        left.addWidget(below, 3)
         right.addWidget(self.map, 1)
         boxes = {
             "Latest from the FPGA": self.estimates,
@@ -96,14 +98,11 @@ class Window(QtWidgets.QMainWindow):
             (self.traces, self._layout.emg),
             (self.map, self._layout.emg),
             (self.auxiliary, self.auxiliary.curves),
+            (below, self.auxiliary.curves or "estimate" in sources),
         ):
             panel.setVisible(bool(wanted))
-        for plot in (
-            self.traces,
-            self.fatigue,
-            self.auxiliary,
-            self.velocity,
-        ):  # They share the height as told.
+        # They share the height as told.
+        for plot in (self.traces, self.fatigue, self.auxiliary, self.velocity):
             plot.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Ignored)
         self.counts.setWordWrap(False)
         self.statusBar().addWidget(self.news, 1)

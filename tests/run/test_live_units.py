@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+from pathlib import Path
 
 import lab
 import motor_units as mu
@@ -227,11 +228,12 @@ def test_refits_follow_potentials_that_lengthen(slope, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_window_calibrates_on_the_last_contraction_and_shows_the_firings(screen, tmp_path):
+def test_the_window_calibrates_on_the_last_contraction_and_shows_the_firings(screen, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     settings = {"duration_s": 12, "stride_s": 6, "burst_s": 5}
     recording, truth, _ = mu.small(**settings)
     with board(recording, overrides={"motor_units": 4, "arrays": 0}) as device:
-        window = view.window(device, tmp_path / "a.bdf")
+        window = view.window(device, Path("a.bdf"))
         history = window.acquisition.history
         try:
             until(screen, window, lambda: history.now_s > 5.7)
@@ -239,7 +241,7 @@ def test_the_window_calibrates_on_the_last_contraction_and_shows_the_firings(scr
             window.units.button.click()
             until(screen, window, lambda: history.now_s > 9)
             assert "3 motor units are loaded" in window.units.text.text()
-            assert len(window.units.trusted.xData) > 100
+            assert len(window.units.trusted.xData) > 100 and window.units.width() > window.map.width()
             window.grab().save(str(tmp_path / "window.png"))
         finally:
             window.close()
