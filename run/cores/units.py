@@ -226,7 +226,11 @@ ENTRY = Entry(
     findings=findings,
     exercise=exercise,
     example=Example(
-        channels=("1-64",), excerpt_s=(20, 0.03), brief_s=0.012, brief_settings={"units": 1}, tour_s=(18, 3)
+        channels=("1-64",),
+        excerpt_s=(20, 0.03),
+        brief_s=0.018,  # Past frame 32, in which the unit returns.
+        brief_settings={"units": 1, "watch_s": 0.004},
+        tour_s=(18, 3),
     ),
     options=("ied_mm", "band", "aux", "decoder"),
     presets=_PRESETS,
