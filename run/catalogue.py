@@ -20,6 +20,7 @@ NAMES = (
     "stimulator",
     "blanker",
     "strength-duration",
+    "delay-lock",
     "recorder",
     "tracker",
     "gait",

@@ -11,6 +11,20 @@ from myogate.spec.interface import Interface, Pin
 
 TOP = "rig"
 
+CLOCK_ENABLE = "clock_enable"
+"""A chip with this output stops the core's clock, for a core that has no pin by which to make it wait."""
+
+
+def core_clock(chips: Sequence[Core]) -> tuple[str, list[str]]:
+    """The name of the wire that clocks the core, and the Verilog that makes it."""
+    if not any(pin.name == CLOCK_ENABLE for chip in chips for pin in chip.interface.pins):
+        return "clk", []
+    return "core_clk", [
+        "reg core_runs = 1;  // The core's time stands still while the bench has no sample for it.",
+        f"always @* if (!clk) core_runs = {CLOCK_ENABLE} | rst;",
+        "wire core_clk = clk & core_runs;",
+    ]
+
 
 def joined_interface(core: Interface, chips: Sequence[Core]) -> Interface:
     """A core and its chips, seen from outside."""
@@ -60,10 +74,12 @@ class Bench:
         ports += [f"{port.direction}put wire [{port.bits - 1}:0] {port.name}" for port in outside]
         lines = [f"module {TOP}(", ",\n".join(f"  {port}" for port in ports), ");"]
         declared = {port.name for port in outside}
+        clock, gate = core_clock(self.chips)
+        lines += [f"  {line}" for line in gate]
         for name, part in parts.items():
             own = part.interface.ports()
             lines += [f"  wire [{port.bits - 1}:0] {port.name};" for port in own if port.name not in declared]
             declared |= {port.name for port in own}
-            wires = ", ".join(f".{wire}({wire})" for wire in ("clk", "rst", *(port.name for port in own)))
-            lines.append(f"  {name} {name}({wires});")
+            wires = ", ".join(f".{wire}({wire})" for wire in ("rst", *(port.name for port in own)))
+            lines.append(f"  {name} {name}(.clk({clock if part is self.core else 'clk'}), {wires});")
         return "\n".join([*lines, "endmodule", ""])

@@ -14,7 +14,8 @@ from myogate.host.reports.findings import Findings, Table
 from myogate.model.bitstream import BitstreamModel
 from myogate.model.reference import mard_percent
 from myogate.run.cores import bitstream_plots
-from myogate.run.study import _glitches, entry, velocity
+from myogate.run.study import _glitches, _pair_codes, entry, velocity
+from myogate.run.study._pair_codes import FULL_SCALE_RMS, THRESHOLD_RMS
 from myogate.run.study.entry import Entry, Example, Needs
 from myogate.run.study.job import Job
 from myogate.spec.bitstream import KAPPA_ONE, PUBLISHED, BitstreamConfig
@@ -26,10 +27,6 @@ from myogate.tb.harness import COCOTB_ENGINES
 from myogate.tb.steps import Read, Send, Settle, Step, Trace, Write
 
 EXAMPLE_RATE_HZ = 6250
-FULL_SCALE_RMS = 4
-"""The gain puts full scale at this many times the RMS. Clipping beyond it cannot change a comparator."""
-THRESHOLD_RMS = 0.5
-"""Without rest, a threshold is this far above the median: clear of noise, and crossed by each spike."""
 PLOTTED_BITS = 1 << 20
 
 
@@ -85,18 +82,8 @@ def _prepare(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -
     )
     rate_hz = config.sample_rate_hz
     signals = velocity.long_pair(job, channels, rate_hz, kind=montage)
-    if len(signals) < config.epoch_samples:
-        raise InputError(
-            f"the part to run lasts {len(signals) / rate_hz:.3g} s, less than one window of "
-            f"{config.epoch_s:g} s: run more, or shorten --epoch"
-        )
-    typical, remarks = _glitches.typical(job, signals)
-    centre, rms = np.median(typical, axis=0), typical.std(axis=0)
-    full_scale = 2 ** (config.sample_bits - 1)
-    gain = full_scale / FULL_SCALE_RMS / np.where(rms > 0, rms, 1)
-
-    def counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
-        return np.clip(np.rint((values - centre) * gain), -full_scale, full_scale - 1).astype(np.int32)
+    scale = _pair_codes.scale(job, signals, config.sample_bits, config.epoch_samples)
+    remarks = scale.remarks
 
     steps: list[Step] = []
     skipped = config.first_sample
@@ -105,18 +92,18 @@ def _prepare(job: Job[BitstreamConfig], channels: Sequence[int], montage: str) -
         if len(given.values) < 0.1 * rate_hz:
             raise InputError("--rest must be at least 0.1 s long")
         quiet, more = _glitches.at_rest(job, given)
-        rest, remarks = counts(quiet), remarks + more
+        rest, remarks = scale.codes(quiet), remarks + more
         if len(rest) < 0.1 * rate_hz:
             raise InputError("--rest has under 0.1 s without a glitch: choose another, or a longer one")
         rest = np.resize(rest, (config.sample_bits * config.trial_samples, 2))
         steps += [Write("calibrate", 1), Send("samples", {"a": rest[:, 0], "b": rest[:, 1]}), Settle()]
         skipped += len(rest)
     elif "threshold" not in job.design.own and not config.calibrate_at_reset:
-        level = round(full_scale * THRESHOLD_RMS / FULL_SCALE_RMS)
+        level = _pair_codes.fixed_threshold(config.sample_bits)
         steps += [Write("set_threshold_a", level), Write("set_threshold_b", level)]
-    sends = (Send("samples", {"a": each[:, 0], "b": each[:, 1]}) for each in map(counts, signals.blocks()))
+    sends = scale.sends(signals)
     ending: list[Step] = [Settle(), Read("threshold_a"), Read("threshold_b")]
-    known = channels, signals, skipped, centre, gain
+    known = channels, signals, skipped, scale.centre, scale.gain
     return entry.Run(config, itertools.chain(steps, sends, ending), known, {"bits": PLOTTED_BITS}, remarks)
 
 

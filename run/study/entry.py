@@ -76,6 +76,19 @@ class Run(Generic[C]):
     trace: Trace = field(default_factory=lambda: Trace({}, []))
 
 
+@dataclass(frozen=True)
+class Shuttle:
+    """A core's own part of a Tiny Tapeout project.
+
+    `page` is its Markdown. `test` names a module of cocotb tests that imports nothing of myogate's, and
+    `vectors` is what that finds in vectors.json, beside `clock_hz` and `pins`.
+    """
+
+    page: str
+    test: str
+    vectors: Mapping[str, Any]
+
+
 def as_study(
     prepare: Callable[[Any], Sequence[Run[C]]], findings: Callable[..., Findings]
 ) -> Callable[[Any], Findings]:
@@ -98,7 +111,7 @@ class Entry(Generic[C]):
     and refuses one unless it `takes_recording`.
     `converters` gives the data-sheet rules that `check-waves` applies to its pins, by the name of the
     rule set, each with its parameters. `cocotb_bench` is the module that is delivered as its cocotb bench,
-    where that is not `myogate.tb.benches.test_<name>`.
+    where that is not `myogate.tb.benches.test_<name>`. `shuttle(run)` offers it for Tiny Tapeout.
     """
 
     name: str
@@ -117,6 +130,7 @@ class Entry(Generic[C]):
     chips: Callable[[C], Sequence[Core]] = lambda config: ()
     converters: Callable[[C], Mapping[str, Mapping[str, Any]]] = lambda config: {}
     cocotb_bench: str | None = None
+    shuttle: Callable[[Run[C]], Shuttle] | None = None
 
     def __post_init__(self) -> None:
         if self.study is None and self.prepare and self.findings:

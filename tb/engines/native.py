@@ -49,6 +49,7 @@ class NativeSession:
     Use it as a context manager, or call `close`. With `log_ports` it keeps what `port_changes` returns.
     `coverage` names a file for Verilator's line and toggle counts, which is written on closing.
     `hung_after` replaces the ample number of clocks after which a core counts as hung.
+    `netlist` says that the Verilog is one of cells.
     """
 
     def __init__(
@@ -61,12 +62,13 @@ class NativeSession:
         log_ports: bool = False,
         coverage: Path | None = None,
         hung_after: int | None = None,
+        netlist: bool = False,
     ) -> None:
         self._interface = interface = bench.interface
         widths = {"rst": 1} | {port.name: port.bits for port in interface.ports()}
         self._ports = {name: index for index, name in enumerate(widths)}
         self._streams = {stream.name: index for index, stream in enumerate(interface.streams)}
-        self._library = _load(bench, widths, waves is not None, coverage is not None)
+        self._library = _load(bench, widths, waves is not None, coverage is not None, netlist)
         self._coverage, self._logged = coverage, [*widths, "clk"] if log_ports else []
         self._patience = hung_after or patience(interface, pacing)
         self._script = Script(interface)
@@ -186,7 +188,7 @@ def _clock_is_data(bench: Bench) -> bool:
     return any(re.search(r"\bclk\b", re.sub(harmless, "", text)) for text in bench.sources.values())
 
 
-def _load(bench: Bench, widths: Mapping[str, int], waves: bool, coverage: bool) -> ctypes.CDLL:
+def _load(bench: Bench, widths: Mapping[str, int], waves: bool, coverage: bool, netlist: bool) -> ctypes.CDLL:
     cpp = {
         "main.cpp": files("myogate.tb.engines").joinpath("native.cpp").read_text(),
         "ports.inc": "".join(f"PORT({name}, {bits})\n" for name, bits in widths.items()),
@@ -195,7 +197,9 @@ def _load(bench: Bench, widths: Mapping[str, int], waves: bool, coverage: bool) 
     # -Bsymbolic and -fno-gnu-unique keep each library's own Vtop to itself when several are loaded.
     link = ["-shared", "-Wl,-Bsymbolic", "-fno-gnu-unique"]
     link.append("-fno-access-control")  # For `pulse` in native.cpp.
-    path = verilated.build(bench.sources, cpp=cpp, link=link, vpi=False, waves=waves, coverage=coverage)
+    path = verilated.build(
+        bench.sources, cpp=cpp, link=link, vpi=False, waves=waves, coverage=coverage, netlist=netlist
+    )
     library = ctypes.CDLL(str(path))
     for name, (result, arguments) in _FUNCTIONS.items():
         function = getattr(library, name)

@@ -27,8 +27,12 @@ def build(
     waves: bool,
     coverage: bool = False,
     top: str = TOP,
+    netlist: bool = False,
 ) -> Path:
-    """The path of the linked result. `cpp` holds C++ files by name, of which `main.cpp` is compiled."""
+    """The path of the linked result. `cpp` holds C++ files by name, of which `main.cpp` is compiled.
+
+    A `netlist` of thousands of cells is cut into short functions: g++ takes minutes over one long one.
+    """
 
     def fill(folder: Path) -> None:
         log.info("Compiling the Verilog with Verilator")
@@ -38,6 +42,7 @@ def build(
         flags += ["-O3", "--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"]
         flags += ["--vpi"] * vpi + ["--trace-fst"] * waves
         flags += ["--coverage-line", "--coverage-toggle"] * coverage
+        flags += ["--output-split-cfuncs", "100", "--output-split", "0"] * netlist
         call([verilator().program, *flags, *sources], cwd=folder)
 
         parts = ["main.cpp", *sorted(f"obj/{path.name}" for path in folder.glob("obj/*.cpp"))]
@@ -45,6 +50,7 @@ def build(
         options = _options(waves, coverage)
         options += [] if waves else ["-include", _precompiled_header(options)]
         options += ["-O1"] * (vpi or coverage)  # The last level counts, and one header serves both.
+        options += ["-O1", "-fno-inline-functions-called-once"] * netlist
         # The library is asked for last, as another process may still be compiling it.
         own = [flag for flag in link if flag.startswith("-f")]
         call([*_compiler(), *options, *own, "-Iobj", "-c", "all.cpp", "-o", "obj/all.o"], cwd=folder)

@@ -179,7 +179,8 @@ def _length(
             clocks += _count(transfers) * chips[name].clocks_per_sample
         else:
             marks = [each["first"] for each in (transfers, *out.values()) if "first" in each]
-            clocks += (int(marks[0].sum()) if marks else _count(transfers)) * interface.clocks_per_sample
+            each_clocks = max(2, interface.clocks_per_sample)  # The bench leaves gaps.
+            clocks += (int(marks[0].sum()) if marks else _count(transfers)) * each_clocks
     return clocks
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from myogate.gen.verilog import emit
 from myogate.spec.buses import Outline, StreamPorts, outline, plain_stream
 from myogate.spec.interface import Pin
-from myogate.tb.bench import Bench
+from myogate.tb.bench import Bench, core_clock
 
 
 def bench_streams(bench: Bench, bus: str | None) -> list[StreamPorts]:
@@ -36,7 +36,8 @@ def instances(bench: Bench, module: str, bus: str | None) -> list[str]:
     for ports in core.streams if bus else ():
         if ports.stream.name in shared:
             lines += _adapter(ports)
-    lines += _instance(module, "core", core)
+    clock, gate = core_clock(bench.chips)
+    lines += [*gate, *_instance(module, "core", core, clock)]
     for index, chip in enumerate(chips):
         lines += _instance(_chip(module, index), f"chip{index}", chip)
     return lines
@@ -56,8 +57,8 @@ def _chip(module: str, index: int) -> str:
     return f"{module[:52]}_tb_chip{index}"
 
 
-def _instance(module: str, name: str, outside: Outline) -> list[str]:
-    wires = {outside.clock: "clk", outside.reset: "rst" if outside.reset_level else "!rst"}
+def _instance(module: str, name: str, outside: Outline, clock: str = "clk") -> list[str]:
+    wires = {outside.clock: clock, outside.reset: "rst" if outside.reset_level else "!rst"}
     ports = [f"  .{port.name}({wires.get(port.name, port.name)})" for port in outside.ports()]
     return [f"{module} {name} (", *(f"{port}," for port in ports[:-1]), ports[-1], ");"]
 

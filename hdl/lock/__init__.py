@@ -1,0 +1,1 @@
+"""The delay-locked loop on one-bit signals, in parts."""
