@@ -24,6 +24,7 @@ SIMULATORS = ["verilator", "icarus"]
 BREAKS = {
     "bitstream": "estimate_cv_mm_s",
     "single-step": "estimate_cv_mm_s",
+    "delay-lock": "estimate_cv_mm_s",
     "array": "estimate_cv_mm_s",
     "ads-chain": "samples_sample",
     "filter": "filtered_sample",
@@ -40,6 +41,9 @@ OTHER_SETTINGS = [
     "bitstream preset=published bus=axi4-lite",
     "bitstream input=comparators sample_rate_hz=2500 epoch_s=0.25 clock_hz=1e6",
     "bitstream correlator=parallel calibrate_at_reset=true calibration_s=0.01 distance_mm=40 sample_bits=8",
+    "delay-lock preset=asic",
+    "delay-lock preset=tiny-tapeout sample_rate_hz=2500 epoch_s=0.25 clock_hz=9000",
+    "delay-lock input=comparators distance_mm=40 clock_hz=1e5 bus=axi4-lite",
     "single-step preset=published clock_hz=2e6",
     "single-step legs=1 distance_mm=40 sample_rate_hz=4000 bus=wishbone",
     "ads-chain preset=myolink bus=avalon-mm",

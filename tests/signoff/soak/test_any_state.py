@@ -23,6 +23,7 @@ TARGET = "equal to the model"
 OTHER_MODES = {
     "array": {"epochs": "burst", "arrays": 2, "electrodes": 4, "notch_hz": 50, "epoch_s": 0.25},
     "bitstream": {"input": "comparators", "correlator": "parallel", "sample_rate_hz": 1000, "epoch_s": 0.1},
+    "delay-lock": {"input": "comparators", "output": "serial"},
     "single-step": {"source": "ltc2308", "window_samples": 64, "long_samples": 64, "sample_rate_hz": 500},
     "spectrum": {"mode": "tracking", "channels": 2, "points": 64, "sample_rate_hz": 1024},
     "units": {"units": 3, "electrodes": 5, "taps": 4, "watch_s": 0.004, "spram": True},
