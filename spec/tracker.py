@@ -4,11 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from myogate.spec import fatigue_warning, keys, kits, patch_input, spectral, variables
 from myogate.spec.bitstream import BitstreamConfig
 from myogate.spec.config import setting, spell
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.emg_instrument import EmgInstrumentConfig
 from myogate.spec.errors import InputError
 from myogate.spec.fatigue_warning import BASELINE_EPOCHS, FATIGUE
@@ -17,14 +18,16 @@ from myogate.spec.interface import Interface, Pin, Register
 from myogate.spec.memory import Memory, serving
 from myogate.spec.packets import Source, wire_bytes
 from myogate.spec.sources.base import SampleSource
-from myogate.spec.sources.sensors import FRAME_CLOCKS, Comparators, Patches
+from myogate.spec.sources.sensors import FRAME_CLOCKS, Comparators, FollowingComparators, Patches
 from myogate.spec.spectrum import SpectrumConfig
 
 KEY_NEW_BASELINE, KEY_CALIBRATE = 0, 1
 _SPECTRUM_SHARE = 0.8
+_Pair = TypeVar("_Pair", BitstreamConfig, DelayLockConfig)
 
 PRESETS: dict[str, dict[str, Any]] = {
     "comparators": {"input": "comparators"},
+    "delay-lock": {"input": "comparators", "pair_core": "delay-lock", "comparator_rate_hz": 4096},
     "fatigue": {"variables": "all", "ram_blocks": 200},
     "bursts": {"epochs": "burst"},
     "spectrum": {"arrays": 0, "spectrum_channels": (0,)},
@@ -39,16 +42,17 @@ _COMPARATOR_SETTINGS = {
     "comparator_rate_hz": "sample_rate_hz",
     "distance_mm": "distance_mm",
     "threshold_bits": "sample_bits",
-    "threshold": "threshold",
-    "calibrate_at_reset": "calibrate_at_reset",
-    "calibration_s": "calibration_s",
-    "min_kappa": "min_kappa",
 }
-"""Each with its name in `bitstream`."""
+"""Each with its name in the core."""
+_PAIR_CORES = {
+    "bitstream": ("threshold", "calibrate_at_reset", "calibration_s", "min_kappa"),
+    "delay-lock": ("follow_s", "min_agreement"),
+}
+"""Each with the settings that only it reads."""
 
 INPUTS: dict[str, set[str]] = {
     "converter": EmgInstrumentConfig.__dataclass_fields__.keys() - _SHARED,
-    "comparators": set(_COMPARATOR_SETTINGS),
+    "comparators": {"pair_core", *_COMPARATOR_SETTINGS}.union(*_PAIR_CORES.values()),
     "delta-sigma": patch_input.SETTINGS,
 }
 """Each input, with the settings that it reads and another does not. Each has a model and a study."""
@@ -63,7 +67,7 @@ class TrackerConfig(patch_input.PatchInputConfig):
 
     input: str = setting(
         "converter",
-        "The converter that `part` names, two comparators with `bitstream`, or delta-sigma patches.",
+        "The converter that `part` names, two comparators, or delta-sigma patches.",
         choices=tuple(INPUTS),
     )
     clock_hz: float = borrowed(EmgInstrumentConfig, "clock_hz", 12e6)
@@ -85,6 +89,7 @@ class TrackerConfig(patch_input.PatchInputConfig):
     warning_epochs: int = setting(3, "Velocities in a row that turn the warning on, or off.", low=1, high=16)
     debounce_s: float = setting(keys.DEBOUNCE_S, keys.DEBOUNCE_DOC, low=0, high=1)
 
+    pair_core: str = setting("bitstream", "The core behind the comparators.", choices=tuple(_PAIR_CORES))
     comparator_rate_hz: float = borrowed(BitstreamConfig, "sample_rate_hz")
     distance_mm: float = borrowed(BitstreamConfig, "distance_mm")
     threshold_bits: int = setting(10, "Width of the comparators' thresholds.", low=4, high=12)
@@ -92,6 +97,8 @@ class TrackerConfig(patch_input.PatchInputConfig):
     calibrate_at_reset: bool = borrowed(BitstreamConfig, "calibrate_at_reset", True)
     calibration_s: float = borrowed(BitstreamConfig, "calibration_s")
     min_kappa: float | None = borrowed(BitstreamConfig, "min_kappa")
+    follow_s: float = borrowed(DelayLockConfig, "follow_s")
+    min_agreement: float = borrowed(DelayLockConfig, "min_agreement")
 
     @property
     def design(self) -> str:
@@ -157,22 +164,34 @@ class TrackerConfig(patch_input.PatchInputConfig):
     def source(self) -> SampleSource:
         if self.has_converter:
             return self.converters
-        return Patches(core=self.decoder) if self.has_patches else Comparators(core=self.bitstream)
+        if self.has_patches:
+            return Patches(core=self.decoder)
+        if isinstance(self.pair, DelayLockConfig):
+            return FollowingComparators(core=self.pair)
+        return Comparators(core=self.pair)
 
     @property
     def estimators(self) -> Estimators:
         if self.input != "comparators":
             return super().estimators
-        return dataclasses.replace(
-            super().estimators, pairs=True, window_samples=self.bitstream.epoch_samples
-        )
+        return dataclasses.replace(super().estimators, pairs=True, window_samples=self.pair.epoch_samples)
 
     @cached_property
     def bitstream(self) -> BitstreamConfig:
-        shared = {name: getattr(self, name) for name in ("clock_hz", *_ESTIMATORS)}
+        return self._behind_comparators(BitstreamConfig, "bitstream")
+
+    @cached_property
+    def pair(self) -> BitstreamConfig | DelayLockConfig:
+        """The settings of `pair_core`."""
+        if self.pair_core == "bitstream":
+            return self.bitstream
+        return self._behind_comparators(DelayLockConfig, "delay-lock")
+
+    def _behind_comparators(self, kind: type[_Pair], core: str) -> _Pair:
+        shared = {name: getattr(self, name) for name in ("clock_hz", *_ESTIMATORS, *_PAIR_CORES[core])}
         own = {inner: getattr(self, outer) for outer, inner in _COMPARATOR_SETTINGS.items()}
         try:
-            return BitstreamConfig(input="comparators", **shared, **own)
+            return kind(input="comparators", **shared, **own)
         except InputError as error:
             message = str(error).removesuffix(", or correlator to parallel")
             for outer, inner in _COMPARATOR_SETTINGS.items():
@@ -192,6 +211,13 @@ class TrackerConfig(patch_input.PatchInputConfig):
                     "A converter has sample_rate_hz and ied_mm, and comparators have comparator_rate_hz and "
                     "distance_mm"
                 )
+        for core, names in _PAIR_CORES.items():
+            for name in names if core != self.pair_core else ():
+                if getattr(self, name) != self.__dataclass_fields__[name].default:
+                    raise InputError(
+                        f"{name} is {spell(getattr(self, name))}, but only pair_core={core} reads it: leave "
+                        "it out"
+                    )
         if self.row_checks and self.input == "comparators":
             raise InputError("two comparators show no row of electrodes: leave row_checks out")
         if not self.arrays and not self.spectrum_channels:
@@ -200,7 +226,7 @@ class TrackerConfig(patch_input.PatchInputConfig):
             return super().check()
         if self.has_patches:
             self.check_patches()
-        elif self.clock_hz < (least_hz := FRAME_CLOCKS * self.bitstream.sample_rate_hz):
+        elif self.clock_hz < (least_hz := FRAME_CLOCKS * self.pair.sample_rate_hz):
             raise InputError(
                 f"a sample takes {FRAME_CLOCKS} clocks: set clock_hz to at least {spell(least_hz)}"
             )
@@ -220,7 +246,7 @@ class TrackerConfig(patch_input.PatchInputConfig):
     def sources(self) -> tuple[Source, ...]:
         """A wearable reports from power-up, with no host to ask."""
         if self.input == "comparators":
-            return Source(9, self.bitstream.interface().stream("estimate")), Source(10, FATIGUE)
+            return Source(9, self.pair.interface().stream("estimate")), Source(10, FATIGUE)
         inherited = (
             dataclasses.replace(source, at_reset=source.at_reset or source.name != "trigger")
             for source in super().sources()

@@ -1,12 +1,11 @@
 """The `tracker` instrument: one of its inputs, then the fatigue warning."""
 
-from amaranth import Module, Signal, Value
+from amaranth import EnableInserter, Module, Signal, Value
 from amaranth.lib import stream, wiring
 
 from myogate.hdl.adc.patch_frames import PatchFrames
-from myogate.hdl.core import stream_signature
+from myogate.hdl.core import Core, stream_signature
 from myogate.hdl.cv.array import Array
-from myogate.hdl.cv.bitstream import Bitstream
 from myogate.hdl.cv.fatigue_warning import FatigueWarning
 from myogate.hdl.dsp.fork import fork
 from myogate.hdl.fatigue.spectrum import spectrum_core
@@ -14,8 +13,10 @@ from myogate.hdl.instruments.quality import behind, with_quality
 from myogate.hdl.instruments.recorder import Recorder
 from myogate.hdl.instruments.variables import variables_record
 from myogate.hdl.link.instrument import Instrument
+from myogate.hdl.lock.follower import Follower
 from myogate.hdl.panel.keys import Keys
 from myogate.hdl.panel.pulse_density import pulse_density
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.fatigue_warning import FATIGUE
 from myogate.spec.interface import Stream
 from myogate.spec.keys import debounce_clocks
@@ -98,7 +99,7 @@ class PatchTracker(Instrument):
 
 
 class ComparatorTracker(Instrument):
-    """`bitstream` at the comparators' pins. Played samples meet the thresholds inside instead."""
+    """`pair_core` at the comparators' pins. Played samples meet the thresholds inside instead."""
 
     def __init__(self, config: TrackerConfig) -> None:
         self._config = config
@@ -106,19 +107,29 @@ class ComparatorTracker(Instrument):
 
     def wire(self, m: Module) -> None:
         core = self._config.source.hardware()
-        self.adopt(m, "bitstream", core)
+        self.adopt(m, self._config.pair_core.replace("-", "_"), core)
         pressed = _warn(self, m, self._config, core.estimate)
-        with m.If(pressed[KEY_CALIBRATE]):
-            m.d.comb += core.wrote.calibrate.eq(1)
-        m.d.comb += [
-            self.dac_a_pdm.eq(pulse_density(m, core.dac_a)),
-            self.dac_b_pdm.eq(pulse_density(m, core.dac_b)),
-            self.frame_done.eq(core.sample_tick),
-        ]
+        if self._config.pair_core == "bitstream":
+            with m.If(pressed[KEY_CALIBRATE]):
+                m.d.comb += core.wrote.calibrate.eq(1)
+            m.d.comb += [
+                self.dac_a_pdm.eq(pulse_density(m, core.dac_a)),
+                self.dac_b_pdm.eq(pulse_density(m, core.dac_b)),
+            ]
+        m.d.comb += self.frame_done.eq(core.sample_tick)
         with m.If(self.regs.play):
             self._play(m, core)
 
-    def _play(self, m: Module, core: Bitstream) -> None:
+    def _above(self, m: Module, core: Core, side: str, sample: Value) -> Value:
+        """A following threshold is a copy in logic of the capacitor on the core's pin."""
+        if not isinstance(self._config.pair, DelayLockConfig):
+            return sample > getattr(core.regs, f"threshold_{side}")
+        follower = Follower(self._config.pair, len(sample))
+        m.submodules[f"follower_{side}"] = EnableInserter(core.sample_tick)(follower)
+        m.d.comb += [follower.sample.eq(sample), follower.pin.eq(getattr(core, f"dac_{side}_pdm"))]
+        return follower.above
+
+    def _play(self, m: Module, core: Core) -> None:
         """A is kept, and B waits on the stream. The sample timer runs once both have been compared."""
         played = self.played.payload
         a = Signal.like(played.sample)
@@ -128,7 +139,10 @@ class ComparatorTracker(Instrument):
         above_b = Signal()
         with m.If(self.played.valid & played.first):
             m.d.sync += a.eq(played.sample)
-        m.d.sync += [above_a.eq(a > core.regs.threshold_a), above_b.eq(played.sample > core.regs.threshold_b)]
+        m.d.sync += [
+            above_a.eq(self._above(m, core, "a", a)),
+            above_b.eq(self._above(m, core, "b", played.sample)),
+        ]
         m.d.sync += compared.eq((compared << 1 | 1) & (whole & ~core.sample_tick).replicate(len(compared)))
         m.d.comb += [
             core.comparator_a.eq(above_a),

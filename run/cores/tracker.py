@@ -13,10 +13,11 @@ from myogate.hdl.instruments.tracker import tracker
 from myogate.host.analysis import frontend
 from myogate.host.reports.findings import Findings, Plot
 from myogate.model.tracker import tracker_model
-from myogate.run.cores import bitstream, recorder, spectral, tracker_patches
-from myogate.run.study import _glitches, velocity
+from myogate.run.cores import delay_lock, recorder, spectral, tracker_patches
+from myogate.run.study import _pair_codes, velocity
 from myogate.run.study.entry import Entry, Example, Run
 from myogate.run.study.job import Job
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.errors import InputError
 from myogate.spec.interface import Transfers
 from myogate.spec.tracker import PRESETS, TrackerConfig
@@ -54,39 +55,40 @@ def _comparators(job: Job[TrackerConfig]) -> list[Run[TrackerConfig]]:
         raise InputError("with comparators, tracker has no trigger: drop --trigger")
     [row] = job.channels
     facts = {"distance_mm": velocity.pair_distance_mm(job, row), "epoch_s": job.options.epoch_s}
-    config = job.configure(facts, {"calibrate_at_reset": False})
-    core = config.bitstream
+    config = job.configure(facts)
+    if config.pair_core == "bitstream":
+        config = job.configure(facts, {"calibrate_at_reset": False})
+    core = config.pair
     signals = velocity.pair(job, row, core.sample_rate_hz)
-    if len(signals.values) < core.epoch_samples:
-        raise InputError(f"the part to run is shorter than one window of {config.epoch_s:g} s: run more")
-
-    typical, remarks = _glitches.typical(job, signals)
-    full_scale, rms = 2 ** (core.sample_bits - 1), typical.std(axis=0)
-    gain = full_scale / bitstream.FULL_SCALE_RMS / np.where(rms > 0, rms, 1)
-    codes = np.rint((signals.values - np.median(typical, axis=0)) * gain)
-    a, b = np.clip(codes, -full_scale, full_scale - 1).astype(np.int64).T
+    scale = _pair_codes.scale(job, signals, core.sample_bits, core.epoch_samples)
+    a, b = scale.codes(signals.values).astype(np.int64).T
     steps: list[Step] = []
     rule = "calibrated by the core on the first seconds" if config.calibrate_at_reset else "the design's"
-    if not config.calibrate_at_reset and "threshold" not in job.design.own:
-        level = round(full_scale * bitstream.THRESHOLD_RMS / bitstream.FULL_SCALE_RMS)
+    if isinstance(core, DelayLockConfig):
+        rule = "those of a model of each resistor and capacitor, and followed the signals"
+    elif not config.calibrate_at_reset and "threshold" not in job.design.own:
+        level = _pair_codes.fixed_threshold(core.sample_bits)
         steps += [Write("set_threshold_a", level), Write("set_threshold_b", level)]
-        rule = f"set over the link to {bitstream.THRESHOLD_RMS:g} times each signal's RMS"
+        rule = f"set over the link to {_pair_codes.THRESHOLD_RMS:g} times each signal's RMS"
     steps.append(Send("samples", {"a": a, "b": b}))
-    return [Run(config, steps, (signals, rule), remarks=remarks)]
+    return [Run(config, steps, (signals, rule), remarks=scale.remarks)]
 
 
 def _comparators_findings(job: Job[TrackerConfig], run: Run[TrackerConfig]) -> Findings:
     config, (signals, rule), montage = run.config, run.given, velocity.montage(job)
     job.verify(run, ())
-    pair: dict[str, Any] = {"window": config.bitstream.epoch_samples, "distance_mm": config.distance_mm}
-    estimates = velocity.of_row(
-        run.trace["estimate"], 0, job.channels[0], signals, config.first_sample, **pair
-    )
-    estimates = replace(estimates, extra={"lag": estimates.extra["lag"]})
+    if isinstance(config.pair, DelayLockConfig):
+        estimates = delay_lock.estimates(config.pair, run.trace["estimate"], job.channels[0], signals)
+    else:
+        pair: dict[str, Any] = {"window": config.pair.epoch_samples, "distance_mm": config.distance_mm}
+        estimates = velocity.of_row(
+            run.trace["estimate"], 0, job.channels[0], signals, config.first_sample, **pair
+        )
+        estimates = replace(estimates, extra={"lag": estimates.extra["lag"]})
     notes = [
         frontend.describe(job.recording, job.band_hz, montage, signals.rate_hz),
-        f"The first and last signal, {config.distance_mm:g} mm apart, meet ideal comparators and parallel "
-        f"DACs. The thresholds were {rule}. The estimates are decoded from the link's pins.",
+        f"The first and last signal, {config.distance_mm:g} mm apart, meet ideal comparators. "
+        f"The thresholds were {rule}. The estimates are decoded from the link's pins.",
     ]
     return velocity.velocity_findings(job, [estimates], notes=notes)
 

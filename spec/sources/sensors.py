@@ -9,6 +9,7 @@ from typing import Any
 from myogate.spec import ltc2308
 from myogate.spec.bitstream import BitstreamConfig
 from myogate.spec.config import exact
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.delta_sigma import DeltaSigmaConfig
 from myogate.spec.instrument import CLOCKS_PER_BAUD
 from myogate.spec.interface import Field, Interface, Pin, Register
@@ -71,15 +72,11 @@ class Ltc2308(SampleSource):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Comparators(SampleSource):
-    """They give bits, not codes. So `bitstream`, which sets their thresholds, is their only estimator."""
+class _TwoBits(SampleSource):
+    """Comparators give bits, not codes. So the core that sets their thresholds is their only estimator."""
 
-    HARDWARE = "myogate.hdl.cv.bitstream:Bitstream"
-    MODEL = "myogate.model.bitstream:BitstreamModel"
-    CHIP = "myogate.tb.chips.comparators:Comparators"
-
-    core: BitstreamConfig
-    channels, rams = 2, 2
+    core: BitstreamConfig | DelayLockConfig
+    channels = 2
 
     @property
     def code_bits(self) -> int:
@@ -94,16 +91,49 @@ class Comparators(SampleSource):
     def warnings(self) -> tuple[str, ...]:
         return tuple(text.replace("sample_rate_hz", "comparator_rate_hz") for text in self.core.warnings())
 
+    @property
+    def _busy_clocks(self) -> int:
+        return 1
+
     def bench_clocks_hz(self) -> Iterable[float]:
-        clocks = max(FRAME_CLOCKS, self.core.clocks_per_sample)
+        clocks = max(FRAME_CLOCKS, self._busy_clocks)
         return (CLOCKS_PER_BAUD * count * self.core.sample_rate_hz for count in range(clocks // 4, 20_000))
 
     def interface(self) -> Interface:
         core, period = self.core.interface(), -(-exact(self.core.clock_hz) // self.rate_hz())
-        doc = "`dac_{}` as a pulse density, for an RC filter."
+        return dataclasses.replace(core, clocks_per_sample=period, settle_clocks=core.settle_clocks + period)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparators(_TwoBits):
+    """With `bitstream`, and a DAC for each threshold."""
+
+    HARDWARE = "myogate.hdl.cv.bitstream:Bitstream"
+    MODEL = "myogate.model.bitstream:BitstreamModel"
+    CHIP = "myogate.tb.chips.comparators:Comparators"
+
+    core: BitstreamConfig
+    rams = 2
+
+    @property
+    def _busy_clocks(self) -> int:
+        return self.core.clocks_per_sample
+
+    def interface(self) -> Interface:
+        core, doc = super().interface(), "`dac_{}` as a pulse density, for an RC filter."
         pins = *core.pins, *(Pin(f"dac_{side}_pdm", "out", doc.format(side)) for side in "ab")
-        settle_clocks = core.settle_clocks + period
-        return dataclasses.replace(core, pins=pins, clocks_per_sample=period, settle_clocks=settle_clocks)
+        return dataclasses.replace(core, pins=pins)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FollowingComparators(_TwoBits):
+    """With `delay-lock`, whose pins make each threshold follow its signal."""
+
+    HARDWARE = "myogate.hdl.lock.delay_lock:DelayLock"
+    MODEL = "myogate.model.delay_lock:DelayLockModel"
+    CHIP = "myogate.tb.chips.rc_comparators:RcComparators"
+
+    core: DelayLockConfig
 
 
 @dataclass(frozen=True, kw_only=True)

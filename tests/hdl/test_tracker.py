@@ -15,6 +15,7 @@ from myogate.spec.errors import InputError
 from myogate.spec.reasons import Reason
 from myogate.spec.tracker import TrackerConfig
 from myogate.tb import harness
+from myogate.tb.exercises.common import travelling
 from myogate.tb.steps import Drive, Probe, Read, Reset, Send, Settle, Wait, Write
 
 QUICK = {"epoch_s": 0.125, "baseline_epochs": 1, "warning_epochs": 1}
@@ -79,6 +80,19 @@ def test_played_samples_stand_in_for_the_comparators_even_after_a_reset_in_mid_w
     assert trace["estimate"]["cv_mm_s"].tolist() == [4000]
 
 
+@pytest.mark.parametrize("engine", [pytest.param("icarus", marks=pytest.mark.long), slow("native")])
+def test_with_delay_lock_played_samples_and_the_comparators_give_the_same(engine):
+    settings = {"pair_core": "delay-lock", "comparator_rate_hz": 1000, "epoch_s": 0.25, "min_cv_m_s": 4.5}
+    config = TrackerConfig(**QUICK | {"input": "comparators", "link": "spi"} | settings).for_bench()
+    codes = travelling(np.random.default_rng(0), 500, 750, 2, 4, 6)
+    steps = [Send("samples", {"a": codes[:, 0], "b": codes[:, 1]}), Settle(), Read("locked"), Reset()]
+    steps += [Write("play", 1), Send("played", {"sample": codes.ravel()})] * (engine == "native")
+    trace = harness.compare(ENTRY.bench(config), steps, engine)
+    found = trace["estimate"]["cv_mm_s"].reshape(-1, 3)
+    assert (found == found[0]).all() and found[0, -1] == pytest.approx(6000, rel=0.05)
+    assert trace.values("locked") == [1] and len(trace["fatigue"]["warning"]) == np.count_nonzero(found)
+
+
 @pytest.mark.long
 def test_with_a_converter_a_tiring_muscle_lights_the_led():
     converters = bench("converter").config.converters
@@ -92,7 +106,7 @@ def test_with_a_converter_a_tiring_muscle_lights_the_led():
     assert np.abs(error).max() < 0.501
 
 
-@pytest.mark.parametrize("settings", [{}, COMPARATORS])
+@pytest.mark.parametrize("settings", [{}, COMPARATORS, {"input": "comparators", "pair_core": "delay-lock"}])
 def test_a_host_learns_the_settings_from_the_identity(settings):
     config = TrackerConfig(**settings)
     assert Identity.parse(config.identity()).config() == config
@@ -106,6 +120,8 @@ def test_a_host_learns_the_settings_from_the_identity(settings):
         ({"input": "comparators", "comparator_rate_hz": 500}, "set comparator_rate_hz to at least 667"),
         ({"input": "comparators", "threshold": 512}, "does not fit threshold_bits = 10"),
         ({"input": "comparators", "baud": 300}, "the link carries 28"),
+        ({"input": "comparators", "follow_s": 2}, "only pair_core=delay-lock reads it"),
+        ({"input": "comparators", "pair_core": "delay-lock", "threshold": 2}, "only pair_core=bitstream"),
         ({"electrodes": 9}, "need more than the 8 channels"),
     ],
 )
@@ -114,14 +130,12 @@ def test_settings_that_cannot_work_are_refused(settings, message):
         TrackerConfig(**settings)
 
 
-@pytest.mark.parametrize("kind", ["converter", "comparators"])
+@pytest.mark.parametrize("kind", [{"input": "converter"}, {"input": "comparators"}, {"preset": "delay-lock"}])
 def test_the_study_says_when_the_led_came_on(kind, tmp_path):
     settings = emg.EmgSettings(duration_s=14, cv_m_s=5, slope_m_s_per_min=-6)
     np.save(tmp_path / "tiring.npy", emg.generate(settings))
     options = Options(channels=("1-7",), ied_mm=8, engine="model")
-    result = simulate(
-        "tracker", tmp_path / "tiring.npy", None, options, {"input": kind}, rate_hz=2048, unit="uV"
-    )
+    result = simulate("tracker", tmp_path / "tiring.npy", None, options, kind, rate_hz=2048, unit="uV")
     figures = result.summary["figures"]
     # The baseline is the velocity at 2 s, which has fallen by a tenth at 6.8 s. Three epochs follow.
     assert figures["baseline_cv_m_s"] == pytest.approx(4.8, rel=0.03)
