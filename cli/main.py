@@ -28,6 +28,7 @@ COMMANDS = (
     "decompose",
     "sweep",
     "check-waves",
+    "asic",
     "build",
     "flash",
     "selftest",

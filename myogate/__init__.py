@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from myogate.host.writers.bids import Bids as Bids
     from myogate.host.writers.output import DiskError as DiskError
     from myogate.host.writers.session import Tally as Tally
+    from myogate.run.asic import Asic as Asic
+    from myogate.run.asic import asic as asic
     from myogate.run.build import Build as Build
     from myogate.run.build import build as build
     from myogate.run.characterise import Characteristics as Characteristics
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
     from myogate.spec.errors import ToolError as ToolError
 
 _HOMES = {
+    "Asic": "run.asic",
     "Bids": "host.writers.bids",
     "Block": "host.device.blocks",
     "Build": "run.build",
@@ -83,6 +86,7 @@ _HOMES = {
     "Sweep": "run.sweep",
     "Tally": "host.writers.session",
     "ToolError": "spec.errors",
+    "asic": "run.asic",
     "build": "run.build",
     "characterise": "run.characterise",
     "decompose": "run.decompose",

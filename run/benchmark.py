@@ -16,6 +16,7 @@ from myogate.run.design import load
 from myogate.run.measure.benchmark_area import area
 from myogate.run.measure.benchmark_openhdemg import openhdemg
 from myogate.run.measure.benchmark_recordings import long_runs, recordings
+from myogate.run.measure.benchmark_silicon import silicon, switching
 from myogate.run.measure.benchmark_units import motor_units
 from myogate.run.measure.host_benchmark import delay, host
 from myogate.run.sim import prepare
@@ -93,7 +94,11 @@ def _peak_megabytes(core: str, config: Any, steps: list[Step], repeats: int) -> 
 
 PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {
     part.__name__: part
-    for part in (area, speed, openhdemg, motor_units, memory, recordings, long_runs, host, delay)
+    for parts in (
+        (area, silicon, switching, speed, openhdemg, motor_units),
+        (memory, recordings, long_runs, host, delay),
+    )
+    for part in parts
 }
 
 
