@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from myogate.model.base import Model
-from myogate.spec import delay_lock as spec
+from myogate.spec import _lock_constants as spec
 from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.interface import Transfers
 from myogate.spec.reasons import Reason

@@ -1,4 +1,4 @@
-"""A delay-locked loop on two one-bit signals: settings, the constants of its method, and its interface."""
+"""A delay-locked loop on two one-bit signals: its settings, and what follows from them."""
 
 import itertools
 import math
@@ -6,53 +6,26 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
+from myogate.spec import _lock_ports
+from myogate.spec._lock_constants import (
+    ACTIVE_RUN,
+    BYTE_SAMPLES,
+    DELAY_ONE,
+    FEWEST_READINGS,
+    KEEP_HZ,
+    LOOK_HZ,
+    MAINS_PERIOD_S,
+    MAX_LAG,
+    READING_LEAD,
+    READING_SAMPLES,
+    SEARCH_WINDOW_S,
+    TOLL_LOOKS,
+)
 from myogate.spec.config import Config, exact, setting
 from myogate.spec.errors import InputError
 from myogate.spec.feed import Feed
-from myogate.spec.interface import Field, Interface, Latency, Pin, Register, Stream, mirror
-from myogate.spec.reasons import REASON_BITS, Reason
-
-MAX_LAG = 1000
-DELAY_ONE = 256
-"""A sample of delay, in an estimate."""
-LOOP_ONE = 32
-"""A sample of delay, in the loop. It settles in about a fifth of a second, at any rate."""
-SEARCH_GAIN = 4
-"""The loop moves this much faster until it is locked, so that its way there hardly shows in a mean."""
-SYNC_SAMPLES = 2
-"""The loop sees each bit this many samples late."""
-
-LOOK_HZ = 512
-"""The checks look this often. EMG has about 300 independent bits a second, so more would add nothing."""
-TOLL_LOOKS = 64
-"""`min_agreement` is charged as so many of this many looks."""
-LOCK_START, LOCK_FIRM, LOCK_FULL = 15, 24, 47
-"""On noise the lock's score runs out in a quarter of a second. A weak muscle's dips do not empty it."""
-RIVAL_START, RIVAL_WINS = 2, 11
-"""A lag that agrees less is left after about 20 ms, and a round of them takes half a second."""
-
-MAINS_PERIOD_S = Fraction(1, 10)
-"""Five periods at 50 Hz, and six at 60 Hz."""
-KEEP_HZ = 70
-"""Bits are kept at about this rate. Seven shares no factor with five or six, so they meet many phases."""
-MAINS_START, MAINS_FOUND = 3, 9
-"""A one that repeats gains a point, and a bit that does not loses one. Zeros that repeat count for nothing,
-as most of a weak signal's do. With 30 % of ones the score rises above a kappa of 0.52, and fills in 0.5 s."""
-
-ACTIVE_RUN = 4
-"""On a flat signal a following threshold chatters, with runs of at most three ones or three zeros."""
-PULSES, PULSE_SAMPLES = 5, 16
-"""A threshold's pin is high for 5 of 16 zeros. It then rests at mid-supply with 27 % of ones."""
-
-READING_SAMPLES, FEWEST_READINGS = 64, 64
-"""The loop is read about this often, and at least so many times a window: it moves far more slowly."""
-READING_LEAD = 2
-"""The last reading is this many samples before the next window, so that the sum is whole at the verdict."""
-SEARCH_WINDOW_S = 1
-"""The loop's way to a peak takes up to 0.1 s. In a window this long, that moves the mean by under 3 %."""
-
-BYTE_SAMPLES = 16
-"""A start bit, eight bits, a stop bit and a pause. With a power of two, the window's counter times them."""
+from myogate.spec.interface import Interface, Pin, Stream
+from myogate.spec.reasons import Reason
 
 _CHIP = {"input": "comparators", "output": "serial", "clock_hz": 4096}
 PRESETS: dict[str, dict[str, Any]] = {
@@ -325,34 +298,13 @@ class DelayLockConfig(Config):
         return tuple(warnings)
 
     def sample_stream(self) -> Stream:
-        a = Field("a", self.sample_bits, "The upstream signal.", signed=True)
-        b = Field("b", self.sample_bits, "The downstream signal.", signed=True)
-        return Stream("samples", "in", "One sample of both signals.", (a, b))
+        return _lock_ports.sample_stream(self)
 
     def comparator_pins(self) -> tuple[Pin, ...]:
-        doc = f"Through R to {{}}'s threshold, which has C to the signals' bias. R x C is {self.rc_s:.2g} s."
-        enable = Pin("enable", "in", "0 holds the sample timer. Tie it to 1.", idle=1)
-        return (
-            *[enable] * (self.output == "stream"),
-            Pin("comparator_a", "in", "1 while the upstream signal is above its threshold. Asynchronous."),
-            Pin("comparator_b", "in", "1 while the downstream signal is above its threshold. Asynchronous."),
-            *(Pin(f"dac_{side}_pdm", "out", doc.format(side.upper())) for side in "ab" if self.follows),
-            Pin("sample_tick", "out", "1 for the clock in which the comparators are read."),
-        )
+        return _lock_ports.comparator_pins(self)
 
     def estimate_stream(self) -> Stream:
-        """With a serial output, it is what a receiver makes of the pin."""
-        index = Field("first_sample", 32, "Index of the window's first sample. It wraps.")
-        speed = Field("cv_mm_s", 16, "The velocity, rounded down; 0 unless `ok`.", unit="mm/s")
-        bits = (MAX_LAG * DELAY_ONE).bit_length()
-        fields = (
-            *[index] * (self.output == "stream"),
-            Field("ok", 1, "1 if the estimate can be trusted."),
-            Field("reason", REASON_BITS, "Why it cannot; 0 if it can."),
-            *[speed] * self.velocity,
-            Field("delay", bits, "The loop's mean lag, whether or not `ok`.", unit="1/256 sample"),
-        )
-        return Stream("estimate", "out", "One per window.", fields, ready=self.output == "stream")
+        return _lock_ports.estimate_stream(self)
 
     def input_feed(self) -> Feed | None:
         if self.input != "samples":
@@ -372,49 +324,6 @@ class DelayLockConfig(Config):
         return {*of_bitstream, Reason.OUT_OF_RANGE, Reason.SETTLING}
 
     def interface(self) -> Interface:
-        return self._serial_interface() if self.output == "serial" else self._stream_interface()
-
-    def _serial_interface(self) -> Interface:
-        fields = ", ".join(f"{count} of `{name}`" for name, count in self.frame_bytes.items())
-        results = (
-            Pin("serial", "out", f"A UART, 8N1, at a bit per sample. Bytes per window: {fields}.", idle=1),
-            Pin("ok", "out", "1 if the last window's estimate can be trusted."),
-            Pin("locked", "out", "1 while `lag` can be trusted."),
-            Pin("lag", "out", "The loop's delay now, in whole samples.", self.lags[-1].bit_length()),
-        )
-        return Interface(
-            clock_hz=self.clock_hz,
-            pins=(*self.comparator_pins(), *results),
-            register_port=self.register_port,
-            clocks_per_sample=math.ceil(self.clock_hz / self.sample_rate_hz),
-            settle_clocks=2,
-        )
-
-    def _stream_interface(self) -> Interface:
-        estimate, from_stream = self.estimate_stream(), self.input == "samples"
-        now = (
-            Field("a", 1, f"A was above its threshold, {SYNC_SAMPLES} samples ago."),
-            Field("b", 1, "Likewise B."),
-            Field(
-                "lag", MAX_LAG.bit_length(), "The loop's delay. It dithers about the truth.", unit="samples"
-            ),
-            Field("locked", 1, "1 while `lag` can be trusted."),
-        )
-        track = Stream("track", "out", "Tap: the loop, at every sample.", now, ready=False)
-        lost = Field("lost", 16, "Estimates dropped as the last was not taken. It wraps.")
-        late = self.epoch_samples - 1 - self.first_sample
-        latency = Latency("samples", "estimate", self.latency_clocks, "first_sample", late)
-        return Interface(
-            clock_hz=self.clock_hz,
-            streams=(*[self.sample_stream()] * from_stream, estimate, track),
-            pins=() if from_stream else self.comparator_pins(),
-            registers=(
-                Register(0x00, "ro", now[2]),
-                Register(0x01, "ro", now[3]),
-                Register(0x06, "ro", lost),
-                *mirror(estimate, 0x10, *(field.name for field in estimate.fields if field.name != "ok")),
-            ),
-            register_port=self.register_port,
-            settle_clocks=self.latency_clocks,
-            latencies=(latency,) if from_stream else (),
-        )
+        if self.output == "serial":
+            return _lock_ports.serial_interface(self)
+        return _lock_ports.stream_interface(self)

@@ -8,7 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from myogate.hdl.lock.gates import pick, reached
-from myogate.spec import delay_lock as spec
+from myogate.spec import _lock_constants as spec
 from myogate.spec.delay_lock import DelayLockConfig
 
 

@@ -13,8 +13,9 @@ from myogate.hdl.lock.follower import Follower
 from myogate.hdl.lock.loop import Loop
 from myogate.hdl.lock.timing import Timing, every
 from myogate.hdl.lock.window import Window, serial_frame
+from myogate.spec._lock_constants import ACTIVE_RUN, SYNC_SAMPLES
 from myogate.spec.config import exact
-from myogate.spec.delay_lock import ACTIVE_RUN, SYNC_SAMPLES, DelayLockConfig
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.reasons import Reason
 
 _Part = TypeVar("_Part", bound=wiring.Component)

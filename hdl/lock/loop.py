@@ -5,7 +5,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from myogate.hdl.lock.gates import pick, reached
-from myogate.spec.delay_lock import LOOP_ONE, SEARCH_GAIN, DelayLockConfig
+from myogate.spec._lock_constants import LOOP_ONE, SEARCH_GAIN
+from myogate.spec.delay_lock import DelayLockConfig
 
 
 class Loop(wiring.Component):

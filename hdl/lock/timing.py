@@ -7,7 +7,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
 from myogate.hdl.lock.gates import reached
-from myogate.spec.delay_lock import PULSE_SAMPLES, PULSES, READING_LEAD, TOLL_LOOKS, DelayLockConfig
+from myogate.spec._lock_constants import PULSE_SAMPLES, PULSES, READING_LEAD, TOLL_LOOKS
+from myogate.spec.delay_lock import DelayLockConfig
 
 
 def every(m: Module, period: Fraction, name: str, lead: int = 0) -> Value:

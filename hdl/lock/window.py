@@ -4,7 +4,8 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from myogate.spec.delay_lock import BYTE_SAMPLES, DelayLockConfig
+from myogate.spec._lock_constants import BYTE_SAMPLES
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.reasons import REASON_BITS, Reason
 
 _ORDER = (

@@ -6,7 +6,8 @@ import numpy as np
 
 from myogate.model.delay_lock import DelayLockModel
 from myogate.run.study.entry import Run, Shuttle
-from myogate.spec.delay_lock import DELAY_ONE, SYNC_SAMPLES, DelayLockConfig
+from myogate.spec._lock_constants import DELAY_ONE, SYNC_SAMPLES
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.reasons import Reason
 from myogate.tb.steps import Send
 

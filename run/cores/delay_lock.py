@@ -17,7 +17,8 @@ from myogate.run.cores._delay_lock_shuttle import shuttle
 from myogate.run.study import _pair_codes, velocity
 from myogate.run.study.entry import Entry, Example, Needs, Run
 from myogate.run.study.job import Job
-from myogate.spec.delay_lock import DELAY_ONE, PRESETS, DelayLockConfig
+from myogate.spec._lock_constants import DELAY_ONE
+from myogate.spec.delay_lock import PRESETS, DelayLockConfig
 from myogate.spec.interface import Transfers
 from myogate.spec.reasons import Reason
 from myogate.tb.chips.rc_comparators import RcComparators

@@ -8,7 +8,8 @@ import numpy as np
 
 from myogate.hdl.core import Core
 from myogate.model.delay_lock import DelayLockModel
-from myogate.spec.delay_lock import DELAY_ONE, DelayLockConfig
+from myogate.spec._lock_constants import DELAY_ONE
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.reasons import Reason
 from myogate.tb.benches import emg
 from myogate.tb.benches.rig import settings
