@@ -154,11 +154,13 @@ class DelayLockModel(Model):
         if self._lead == spec.RIVAL_WINS:
             faults.add("SETTLING" if rivals[self._tried % len(rivals)] in self._lags else "OUT_OF_RANGE")
         if look:
-            agrees = taps[spread] == b
+            agrees, has_gained = taps[spread] == b, self._lock > spec.LOCK_START
             self._lock = min(self._lock + agrees - (taps[spread] == self._kept[-1]) - toll, spec.LOCK_FULL)
             self._lead += (self._a[rivals[self._tried % len(rivals)]] == b) - agrees - toll
             if self._lead < 0:
                 self._lead, self._tried = spec.RIVAL_START, self._tried + 1
+                if self._tried == len(rivals) and not has_gained:
+                    faults.add("WEAK_CORRELATION")
             if self._lock < 0:
                 faults.add("WEAK_CORRELATION")
         if faults:

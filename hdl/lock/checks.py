@@ -69,11 +69,12 @@ class Lock(wiring.Component):
     """Scores how much more often the tap `on_time` equals `b` than a `stale` bit of that signal.
 
     The stale bit has the same share of ones and nothing else in common, so it stands for chance. The score
-    pays a point at each `toll`. `weak` says that it has run out, which must cause a `restart`.
+    pays a point at each `toll`. `weak`, which must cause a `restart`, says that it has run out, or that it
+    has gained nothing in the whole search that ends at `searched`: an echo can keep it alive for a second.
     """
 
     def __init__(self) -> None:
-        super().__init__(_bits("on_time b stale look toll restart", "weak firm full"))
+        super().__init__(_bits("on_time b stale look toll searched restart", "weak firm full"))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -83,7 +84,7 @@ class Lock(wiring.Component):
         m.d.comb += [
             change.eq((self.on_time == self.b) - (self.on_time == self.stale) - self.toll),
             following.eq(score + Mux(self.look & (change[1] | ~self.full), change, 0)),
-            self.weak.eq(following < 0),
+            self.weak.eq((following < 0) | (self.searched & (score <= spec.LOCK_START))),
             self.firm.eq(score >= spec.LOCK_FIRM),
             self.full.eq(reached(score, spec.LOCK_FULL)),
         ]
@@ -97,13 +98,13 @@ class Scout(wiring.Component):
     A rival scores when only it equals `b`, and loses when only `on_time` does, and at each `toll`. When its
     score runs out, the next one is tried. `beaten` says that a rival has won, which must cause a `restart`,
     and `outside` that this rival is out of the loop's range. `cleared` is 1 once all have been tried since
-    a restart. Past the end of `taps`, a flip-flop holds a whole look's time. Those need no reset: a rival
-    takes a look or more, so each has been filled before its turn comes.
+    a restart, and `searched` in the sample before it rises. Past the end of `taps`, a flip-flop holds a whole
+    look's time. Those need no reset: a rival takes a look or more, so each is filled before its turn comes.
     """
 
     def __init__(self, config: DelayLockConfig) -> None:
         self._config = config
-        bits = _bits("on_time b look toll restart", "beaten outside cleared")
+        bits = _bits("on_time b look toll restart", "beaten outside searched cleared")
         super().__init__({"taps": In(config.line_lag + 1), **bits})
 
     def elaborate(self, platform: object) -> Module:
@@ -117,11 +118,13 @@ class Scout(wiring.Component):
         rival = Signal(range(len(lags)))
         score = Signal(range(spec.RIVAL_WINS + 1), init=spec.RIVAL_START)
         bit = pick(dict(enumerate([*near, *far])), rival)
+        is_last = reached(rival, len(lags) - 1)
         change = Signal(signed(2))
         following = Signal(signed(len(score) + 1))
         m.d.comb += [
             change.eq((bit == self.b) - (self.on_time == self.b) - self.toll),
             following.eq(score + Mux(self.look, change, 0)),
+            self.searched.eq((following < 0) & is_last & ~self.cleared),
             self.beaten.eq(reached(score, spec.RIVAL_WINS)),
             self.outside.eq(Array(Const(lag not in config.lags) for lag in lags)[rival]),
         ]
@@ -129,7 +132,7 @@ class Scout(wiring.Component):
             m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(0), self.cleared.eq(0)]
         with m.Elif(following < 0):
             m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(rival + 1)]
-            with m.If(reached(rival, len(lags) - 1)):
+            with m.If(is_last):
                 m.d.sync += [rival.eq(0), self.cleared.eq(1)]
         with m.Else():
             m.d.sync += score.eq(following)

@@ -80,6 +80,7 @@ class DelayLock(Core):
             loop.searching.eq(~scout.cleared),
             scout.taps.eq(loop.taps),
             lock.stale.eq(mains.oldest),
+            lock.searched.eq(scout.searched),
             mains.keep.eq(timing.keep),
             mains.recall.eq(timing.recall),
             activity.recent.eq(loop.taps[:ACTIVE_RUN]),
