@@ -35,7 +35,10 @@ class Table:
 
 @dataclass(frozen=True)
 class CellPin:
-    """`energies` and `slews` hold tables of rises and falls, by the input that causes them or by ""."""
+    """`energies` and `slews` hold tables of rises and falls, by the input that causes them or by "".
+
+    The capacitance is the mean of a rise's and a fall's, where the library has both.
+    """
 
     is_output: bool
     capacitance_f: float
@@ -166,9 +169,11 @@ class _Reader:
                         found.setdefault(cause, []).append(self._table(table, unit))
             return found
 
+        usual = group.word("capacitance", "0")
         return CellPin(
             is_output=group.word("direction") == "output",
-            capacitance_f=float(group.word("capacitance", "0")) * self._farad,
+            capacitance_f=self._farad
+            * fmean(float(group.word(f"{edge}_capacitance", usual)) for edge in ("rise", "fall")),
             energies=tables(
                 "internal_power", self._farad * self._volt**2, "rise_power", "fall_power", "power"
             ),

@@ -28,7 +28,7 @@ library ("tiny") {
     ff (S, N) { next_state : "D"; clocked_on : "C"; }
     pin (C) { direction : input; capacitance : 3;
       internal_power () { rise_power (scalar) { values ("4"); } fall_power (scalar) { values ("2"); } } }
-    pin (D) { direction : input; capacitance : 1; }
+    pin (D) { direction : input; capacitance : 1.5; rise_capacitance : 1.5; fall_capacitance : 0.5; }
     pin (Q) { direction : output; function : "S";
       timing () { related_pin : "C"; rise_transition (both) { values ("0, 100", "0, 100"); } } }
   }

@@ -91,14 +91,14 @@ def test_the_counts_are_those_of_the_signal_and_a_lost_reset_is_caught():
 
 @pytest.mark.slow
 def test_the_power_depends_on_the_recording():
-    """In silence the loop starts again at every sample."""
+    """In silence the delay line stands still."""
     options = myogate.Options(channels="1-6", ied_mm=8)
     flat = myogate.asic(
         "delay-lock", np.zeros((4096, 6)), None, options, ["preset=asic"], rate_hz=2048, unit="uV"
     )
     busy = myogate.asic("delay-lock", overrides=["preset=asic"])
     assert flat.report["area_um2"] == busy.report["area_um2"]
-    assert flat.report["power_parts_uw"]["switching"] > 1.1 * busy.report["power_parts_uw"]["switching"]
+    assert busy.report["power_parts_uw"]["switching"] > 1.1 * flat.report["power_parts_uw"]["switching"]
 
 
 @pytest.mark.parametrize(
