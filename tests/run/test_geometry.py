@@ -35,7 +35,9 @@ def two_grids():
     return made(np.random.default_rng(0).normal(size=(512, 40)), *grids)
 
 
-@pytest.mark.parametrize("core", ["array", "bitstream", "single-step", "gait", "recorder", "tracker"])
+@pytest.mark.parametrize(
+    "core", ["array", "bitstream", "single-step", "delay-lock", "gait", "recorder", "tracker"]
+)
 @pytest.mark.parametrize(
     ("channels", "ied_mm", "message"),
     [

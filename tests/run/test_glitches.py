@@ -12,6 +12,7 @@ from myogate.spec.errors import InputError
 CORES = {
     "bitstream": {},
     "single-step": {},
+    "delay-lock": {},
     "gait": {"legs": 1},
     "tracker": {"input": "comparators"},
 }

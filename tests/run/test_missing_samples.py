@@ -18,7 +18,7 @@ def run(core, values, **options):
     return myogate.simulate(core, values, None, options, rate_hz=2048, unit="uV")
 
 
-@pytest.mark.parametrize("core", ["bitstream", "single-step", "array"])
+@pytest.mark.parametrize("core", ["bitstream", "single-step", "delay-lock", "array"])
 def test_a_missing_sample_costs_its_epoch_and_no_other(values, core):
     holed = np.ma.array(values)
     holed[round(3.5 * 2048), 3] = np.ma.masked

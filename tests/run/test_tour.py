@@ -34,6 +34,7 @@ def settings(text):
                 "array arrays=2 electrodes=5 ied_mm=5",
                 "array epochs=trigger",
                 "single-step distance_mm=23",
+                "delay-lock distance_mm=20",
                 "filter lists=2 electrodes=3",
                 "spectrum channels=3",
                 "delta-sigma patches=2",

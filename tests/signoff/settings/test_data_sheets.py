@@ -19,6 +19,7 @@ CASES = {
     "filter": ("filter", {"channels": 4, "montage": "double"}),
     "bitstream": ("bitstream", {"epoch_s": 0.1}),
     "bitstream-parallel": ("bitstream", {"epoch_s": 0.1, "sample_rate_hz": 1000, "correlator": "parallel"}),
+    "delay-lock": ("delay-lock", {"epoch_s": 0.1}),
     "single-step": ("single-step", {"window_samples": 32, "long_samples": 64, "sample_rate_hz": 500}),
     "spectrum": ("spectrum", {"channels": 3, "points": 64, "averages": 2, "send_bins": True}),
     "spectrum-tracking": ("spectrum", {"mode": "tracking", "channels": 2, "points": 64, "clock_hz": 24e6}),
@@ -86,4 +87,4 @@ def test_no_offer_waits_longer_and_no_fifo_need_be_deeper(case, evidence):
     stated = f"a wait of {feed.longest_wait:,} clocks, a FIFO of {fifo:,}"
     print(case, stated, waited, held)
     evidence(f"{case}: input", stated, f"{waited:,} clocks, and {held:,} transfers")
-    assert 0 < waited <= feed.longest_wait and held <= fifo
+    assert min(1, feed.longest_wait) <= waited <= feed.longest_wait and held <= fifo

@@ -43,6 +43,12 @@ def cases(config, random):
     def flat(a, b, windows):
         return send(np.tile([a, b], (round(windows * length), 1)))
 
+    def lost_for(part):
+        """With A flat no rival gains, so the score falls without a restart."""
+        codes = travelling(random, 100, 12 * length, 2, 12, 8)
+        codes[-round(part * length) :] = -128, 127
+        return send(codes)
+
     look = [Settle(), *read_all(config)]
     yield Case(
         "waves",
@@ -59,6 +65,8 @@ def cases(config, random):
     yield Case("the ends of the range", [wave(8, 8), *(wave(lag, 2) for lag in glides)], rules=False)
     steps = [wave(random.uniform(6, 22), 16, noise) for noise in np.linspace(0.7, 2, 12)]
     yield Case("the edge of weak agreement", steps, rules=False)
+    steps = [lost_for(part) for part in np.linspace(0.3, 0.9, 7)]
+    yield Case("a full lock that is not firm at the window's end", steps, rules=False)
     steps = [hum(hz, 10, noise) for hz in (50, 60, 51) for noise in (0, 15, 25, 40)]
     yield Case("the edge of mains", steps, rules=False)
 
