@@ -65,6 +65,7 @@ class DelayLockModel(Model):
         # In each of these, the newest comes first.
         reach = max(config.line_lag, self._rivals[-1]) + 1
         self._a = deque([0] * reach, reach)
+        self._b = deque([0], 1 + config.look_samples // 2)
         self._early = deque([0] * (2 * config.spread + 1), 2 * config.spread + 1)
         self._kept = deque([0] * config.kept_bits, config.kept_bits)
         self._taken, self._restarts, self._mains = 0, -1, spec.MAINS_START
@@ -111,6 +112,7 @@ class DelayLockModel(Model):
                 self._close()
 
             self._a.appendleft(a)
+            self._b.appendleft(b)
             if refuses_search and self._tried < len(self._rivals):
                 self._faults.add("SETTLING")
             faults = set()
@@ -156,7 +158,8 @@ class DelayLockModel(Model):
         if look:
             agrees, has_gained = taps[spread] == b, self._lock > spec.LOCK_START
             self._lock = min(self._lock + agrees - (taps[spread] == self._kept[-1]) - toll, spec.LOCK_FULL)
-            self._lead += (self._a[rivals[self._tried % len(rivals)]] == b) - agrees - toll
+            rounds, place = divmod(self._tried, len(rivals))
+            self._lead += (self._a[rivals[place]] == (self._b[-1] if rounds % 2 else b)) - agrees - toll
             if self._lead < 0:
                 self._lead, self._tried = spec.RIVAL_START, self._tried + 1
                 if self._tried == len(rivals) and not has_gained:

@@ -100,11 +100,14 @@ class Scout(wiring.Component):
     and `outside` that this rival is out of the loop's range. `cleared` is 1 once all have been tried since
     a restart, and `searched` in the sample before it rises. Past the end of `taps`, a flip-flop holds a whole
     look's time. Those need no reset: a rival takes a look or more, so each is filled before its turn comes.
+
+    A narrow peak could hide between two rivals. So every second round holds them against `b` as it was
+    `midway` between two looks, which shortens each lag by half a look.
     """
 
     def __init__(self, config: DelayLockConfig) -> None:
         self._config = config
-        bits = _bits("on_time b look toll restart", "beaten outside searched cleared")
+        bits = _bits("on_time b look midway toll restart", "beaten outside searched cleared")
         super().__init__({"taps": In(config.line_lag + 1), **bits})
 
     def elaborate(self, platform: object) -> Module:
@@ -115,6 +118,11 @@ class Scout(wiring.Component):
         with m.If(self.look):
             m.d.sync += far.eq(Cat(self.taps[-1], far))
 
+        earlier_b = Signal(reset_less=True)
+        with m.If(self.midway):
+            m.d.sync += earlier_b.eq(self.b)
+
+        shifted = Signal()
         rival = Signal(range(len(lags)))
         score = Signal(range(spec.RIVAL_WINS + 1), init=spec.RIVAL_START)
         bit = pick(dict(enumerate([*near, *far])), rival)
@@ -122,18 +130,18 @@ class Scout(wiring.Component):
         change = Signal(signed(2))
         following = Signal(signed(len(score) + 1))
         m.d.comb += [
-            change.eq((bit == self.b) - (self.on_time == self.b) - self.toll),
+            change.eq((bit == Mux(shifted, earlier_b, self.b)) - (self.on_time == self.b) - self.toll),
             following.eq(score + Mux(self.look, change, 0)),
             self.searched.eq((following < 0) & is_last & ~self.cleared),
             self.beaten.eq(reached(score, spec.RIVAL_WINS)),
             self.outside.eq(Array(Const(lag not in config.lags) for lag in lags)[rival]),
         ]
         with m.If(self.restart):
-            m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(0), self.cleared.eq(0)]
+            m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(0), self.cleared.eq(0), shifted.eq(0)]
         with m.Elif(following < 0):
             m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(rival + 1)]
             with m.If(is_last):
-                m.d.sync += [rival.eq(0), self.cleared.eq(1)]
+                m.d.sync += [rival.eq(0), self.cleared.eq(1), shifted.eq(~shifted)]
         with m.Else():
             m.d.sync += score.eq(following)
         return m

@@ -79,6 +79,7 @@ class DelayLock(Core):
             loop.a.eq(a),
             loop.searching.eq(~scout.cleared),
             scout.taps.eq(loop.taps),
+            scout.midway.eq(timing.midway),
             lock.stale.eq(mains.oldest),
             lock.searched.eq(scout.searched),
             mains.keep.eq(timing.keep),

@@ -25,15 +25,15 @@ class Timing(wiring.Component):
     """Counts samples, one in each clock that it is enabled.
 
     `position` is the place in the window, and `last` marks its end. The loop is read at `reading`, the
-    checks work at `look`, and `toll` marks the looks that cost a point. `keep` and `recall` time the test of
-    mains, `stretch` starts a test of activity, and `pulse` lifts the thresholds' pins. `filled` rises once
-    the delay line is full. A period that is a power of two and divides the window is read from `position`,
-    and costs no flip-flop.
+    checks work at `look`, and `toll` marks the looks that cost a point. `midway` is between two looks. `keep`
+    and `recall` time the test of mains, `stretch` starts a test of activity, and `pulse` lifts the
+    thresholds' pins. `filled` rises once the delay line is full. A period that is a power of two and divides
+    the window is read from `position`, and costs no flip-flop.
     """
 
     def __init__(self, config: DelayLockConfig) -> None:
         self._config = config
-        marks = "last", "reading", "look", "toll", "keep", "recall", "stretch", "pulse", "filled"
+        marks = "last", "reading", "look", "midway", "toll", "keep", "recall", "stretch", "pulse", "filled"
         super().__init__({"position": Out(range(config.epoch_samples)), **dict.fromkeys(marks, Out(1))})
 
     def elaborate(self, platform: object) -> Module:
@@ -53,10 +53,12 @@ class Timing(wiring.Component):
             reading = self._count(m, int(spacing), "since_reading") == -READING_LEAD % int(spacing)
         else:
             reading = every(m, spacing, "reading_phase", READING_LEAD)
+        since_look = self._count(m, config.look_samples, "since_look")
         since_keep = self._count(m, config.keep_samples, "since_keep")
         m.d.comb += [
             self.reading.eq(reading),
-            self.look.eq(self._count(m, config.look_samples, "since_look") == 0),
+            self.look.eq(since_look == 0),
+            self.midway.eq(since_look == (config.look_samples + 1) // 2),
             self.stretch.eq(self._count(m, config.activity_samples, "since_stretch") == 0),
             self.keep.eq(since_keep == 0),
             self.recall.eq(since_keep == config.mains_lag % config.keep_samples),

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.signal
 from grid import good_rows
 
 from myogate.host.recording import Recording
@@ -114,6 +115,17 @@ def test_a_weak_signal_at_a_fixed_threshold_is_not_taken_for_mains():
     options = Options(engine="model", start_s=7, duration_s=19)
     result = simulate("delay-lock", None, None, options, {"preset": "asic", "threshold": 512})
     assert "mains" not in result.rows["reason"] and passed(result).mean() > 0.5
+
+
+@pytest.mark.long
+def test_a_narrow_peak_between_two_rivals_is_found():
+    """Noise of 150 to 330 Hz rings, so its echoes are strong and its peaks 1 ms wide."""
+    band = scipy.signal.butter(2, (150, 330), "bandpass", fs=2048, output="sos")
+    ringing = scipy.signal.sosfilt(band, np.random.default_rng(0).normal(0, 200, 20 * 2048))
+    for lag in (31, 39, 46.5):
+        found = run(delayed_copies(ringing, lag / 6, 6)).rows
+        ok = np.isfinite(found["cv_core_m_s"])
+        assert ok.mean() >= 0.5 and found["lag"][ok] == pytest.approx(lag, rel=0.03)
 
 
 def mains(random, hz):
