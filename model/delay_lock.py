@@ -126,7 +126,9 @@ class DelayLockModel(Model):
                     self._signs.add("ones" if a else "zeros")
             if self._taken >= filling:
                 self._follow(b, lag, self._tolls[self._taken // look_samples % spec.TOLL_LOOKS], look, faults)
-            if recall:
+            if "SILENT" in faults:
+                self._mains = spec.MAINS_START
+            elif recall:
                 score = self._mains + (b if b == self._kept[-1] else -1)
                 self._mains = min(max(score, 0), spec.MAINS_FOUND)
             if keep:

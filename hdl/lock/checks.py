@@ -3,7 +3,9 @@
 Every part takes a sample in each clock that it is enabled.
 """
 
-from amaranth import Array, Cat, Const, Module, Mux, Signal, signed
+from bisect import bisect_left
+
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -38,12 +40,13 @@ class Mains(wiring.Component):
     """Keeps a few bits of the last 100 ms of `b`, and scores whether the ones come again.
 
     It takes a bit at `keep`. At `recall` the oldest is 100 ms old. `hum` while the score is full.
-    `newest` and `oldest` are two of those bits.
+    `newest` and `oldest` are two of those bits. A `silent` stretch starts the score again: a threshold's
+    chatter repeats too, and would be held against the contraction that follows.
     """
 
     def __init__(self, config: DelayLockConfig) -> None:
         self._bits = config.kept_bits
-        super().__init__(_bits("b keep recall", "newest oldest hum"))
+        super().__init__(_bits("b keep recall silent", "newest oldest hum"))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -62,6 +65,8 @@ class Mains(wiring.Component):
                     m.d.sync += score.eq(score - 1)
             with m.Elif(self.b & ~self.hum):
                 m.d.sync += score.eq(score + 1)
+        with m.If(self.silent):
+            m.d.sync += score.eq(spec.MAINS_START)
         return m
 
 
@@ -126,6 +131,7 @@ class Scout(wiring.Component):
         rival = Signal(range(len(lags)))
         score = Signal(range(spec.RIVAL_WINS + 1), init=spec.RIVAL_START)
         bit = pick(dict(enumerate([*near, *far])), rival)
+        shorter, reachable = (bisect_left(lags, end) for end in (config.lags.start, config.lags.stop))
         is_last = reached(rival, len(lags) - 1)
         change = Signal(signed(2))
         following = Signal(signed(len(score) + 1))
@@ -134,7 +140,7 @@ class Scout(wiring.Component):
             following.eq(score + Mux(self.look, change, 0)),
             self.searched.eq((following < 0) & is_last & ~self.cleared),
             self.beaten.eq(reached(score, spec.RIVAL_WINS)),
-            self.outside.eq(Array(Const(lag not in config.lags) for lag in lags)[rival]),
+            self.outside.eq((rival < shorter) | (rival >= reachable)),
         ]
         with m.If(self.restart):
             m.d.sync += [score.eq(spec.RIVAL_START), rival.eq(0), self.cleared.eq(0), shifted.eq(0)]

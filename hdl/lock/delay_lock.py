@@ -84,6 +84,7 @@ class DelayLock(Core):
             lock.searched.eq(scout.searched),
             mains.keep.eq(timing.keep),
             mains.recall.eq(timing.recall),
+            mains.silent.eq(activity.silent),
             activity.recent.eq(loop.taps[:ACTIVE_RUN]),
             activity.kept.eq(mains.newest),
             activity.stretch.eq(timing.stretch),
