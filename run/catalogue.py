@@ -11,6 +11,7 @@ from myogate.spec.errors import InputError, unknown
 NAMES = (
     "bitstream",
     "single-step",
+    "delay-lock",
     "ads-chain",
     "array",
     "filter",
@@ -20,7 +21,6 @@ NAMES = (
     "stimulator",
     "blanker",
     "strength-duration",
-    "delay-lock",
     "recorder",
     "tracker",
     "gait",

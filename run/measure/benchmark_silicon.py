@@ -20,6 +20,7 @@ from myogate.run.silicon.stimulus import stimulus
 from myogate.run.sim import measures_velocity
 from myogate.run.study import example
 from myogate.run.study.job import Options
+from myogate.spec.delay_lock import DelayLockConfig
 from myogate.spec.errors import ToolError
 from myogate.tb import cells
 from myogate.tb import switching as counting
@@ -69,7 +70,8 @@ def silicon(cores: Sequence[str]) -> Rows:
 
     for preset in catalogue.entry(_CORE).presets:
         rows.append(row(f"{_CORE}, preset {preset}", asic(_CORE, overrides={"preset": preset}).report))
-    return [*rows, row("The plain form", plain), _PUBLISHED]
+    slowed = plain_form(library, round(DelayLockConfig.sample_rate_hz)).figures
+    return [*rows, row("The plain form", plain), row("  at the loop's rate", slowed), _PUBLISHED]
 
 
 def switching(cores: Sequence[str]) -> Rows:

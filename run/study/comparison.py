@@ -39,7 +39,7 @@ def plots(results: Sequence[Result]) -> list[Plot]:
             style: dict[str, Any] = {"ms": 5, "alpha": 0.85, "label": result.summary["design"]}
             axes.plot(*series(result, "cv_m_s"), _MARKERS[index % len(_MARKERS)], zorder=20 - index, **style)
         axes.set(xlabel="Time (s)", ylabel="Conduction velocity (m/s)")
-        figure.legend(loc="outside upper center", ncols=4)
+        figure.legend(loc="outside upper center", ncols=5)
 
     channels = ", ".join(map(str, longest.summary["recording"]["channels"][0]))
     caption = (
