@@ -35,6 +35,6 @@ def _table(kind: str, core: str = "", *overrides: str) -> datasheet.Rows:
 
 if __name__ == "__main__":
     for target in map(Path, sys.argv[1:]):
-        for path in sorted(target.glob("*.md")) if target.is_dir() else [target]:
+        for path in sorted(target.rglob("*.md")) if target.is_dir() else [target]:
             if (text := refreshed(path.read_text(encoding="utf-8"))) != path.read_text(encoding="utf-8"):
                 path.write_text(text, encoding="utf-8")

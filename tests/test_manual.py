@@ -13,21 +13,31 @@ from myogate.run.manual import refreshed
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+REFERENCE = sorted(ROOT.glob("docs/reference/*.md"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES + REFERENCE, ids=lambda page: str(page.relative_to(ROOT)))
 def test_tables_are_current_and_links_lead_somewhere(page):
     text = page.read_text()
     assert refreshed(text) == text, "run make docs"
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", re.sub("`.*?`", "", text)):
-        assert (page.parent / target).exists(), target
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub("`.*?`", "", text)):
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
 
 
 def test_the_readme_lists_every_page_and_every_core_has_one():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    index = (ROOT / "docs/reference/README.md").read_text()
+    assert [page.name for page in REFERENCE if f"({page.name})" not in index] == ["README.md"]
     for core in catalogue.NAMES:
-        text = (ROOT / "docs" / f"{core}.md").read_text()
+        assert "## How it works\n\n```text" in (ROOT / "docs" / f"{core}.md").read_text()
+        text = (ROOT / "docs/reference" / f"{core}.md").read_text()
         assert f"generated: settings {core}" in text and f"generated: ports {core}" in text
 
 

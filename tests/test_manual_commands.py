@@ -93,6 +93,7 @@ FILES = {
     "arm.csv": lambda name: np.savetxt(name, row(7, ied_mm=5), "%.3f", ","),
     "arm.otb+": lambda name: formats.otb(Path(name), grid(), RATE_HZ),
     "biceps.mat": lambda name: formats.mat(Path(name), row(24, ied_mm=5), RATE_HZ),
+    "biceps.toml": lambda name: Path(name).write_text(toml("start-design.md")),
     "calf.wav": lambda name: formats.wav(Path(name), row(1, 100), RATE_HZ),
     "emg.csv": lambda name: formats.text(Path(name), row(2), RATE_HZ),
     "grid.mat": lambda name: formats.mat(
@@ -101,7 +102,7 @@ FILES = {
     "legs.csv": lambda name: np.savetxt(name, row(4, ied_mm=23, sample_rate_hz=2000), "%.3f", ","),
     "mine.csv": lambda name: formats.text(Path(name), row(15), RATE_HZ),
     "my.bdf": lambda name: formats.edf(Path(name), grid(), RATE_HZ),
-    "my-board.toml": lambda name: Path(name).write_text(toml("boards.md")),
+    "my-board.toml": lambda name: Path(name).write_text(toml("own-board.md")),
     "my-design.toml": lambda name: Path(name).write_text('core = "tracker"\n'),
     "plan.csv": plan,
     "run.csv": lambda name: with_switch(name, "Sync", lambda times_s: times_s % 0.5 > 0.498),

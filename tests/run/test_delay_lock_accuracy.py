@@ -54,9 +54,10 @@ def test_every_good_row_is_close_to_cross_correlation(engine, preset, evidence):
 
 @pytest.mark.parametrize("engine", [pytest.param("model", marks=pytest.mark.long), NATIVE])
 @pytest.mark.parametrize("seed", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in (1, 2))])
-def test_a_falling_velocity_gives_its_slope(engine, seed):
+def test_a_falling_velocity_gives_its_slope(engine, seed, evidence):
     result = run(muscle(cv_m_s=4.5, slope_m_s_per_min=-1, duration_s=60, seed=seed), engine, fit_s=(0, 60))
     [fit] = result.summary["figures"]["arrays"][0]["fatigue"]
+    evidence(f"delay-lock, {engine}: slope {seed}", "-1 within 10 %", f"{fit['slope_m_s_per_min']:.3f}")
     assert fit["slope_m_s_per_min"] == pytest.approx(-1, rel=0.1) and passed(result)[1:].all()
 
 

@@ -51,7 +51,7 @@ def test_too_much_ram_is_refused_with_the_numbers_before_any_tool_runs():
 
 @pytest.fixture
 def manuals_board(root, tmp_path):
-    text = re.search(r"```toml\n(.*?)```", (root / "docs/boards.md").read_text(), re.DOTALL)[1]
+    text = re.search(r"```toml\n(.*?)```", (root / "docs/own-board.md").read_text(), re.DOTALL)[1]
     (tmp_path / "mine.toml").write_text(text)
     return tmp_path / "mine.toml"
 

@@ -108,6 +108,6 @@ def test_the_whole_tour_prints_what_the_readme_shows(root, tmp_path, monkeypatch
     assert [line for line in sample if line not in out.splitlines()] == []
     assert out.startswith(sample[0]) and len((out + err).splitlines()) <= 40
     for core in catalogue.cores():
-        assert (f"\n{core.name}  " in out) == (core.name != "strength-duration")
+        assert (f"\n{core.name}  " in out) == (core.name not in ("strength-duration", "units"))
         assert (tmp_path / f"build/verilog/{core.name}.v").exists()
     assert len(list(ElementTree.parse("build/sim/results.xml").iter("testcase"))) == 9

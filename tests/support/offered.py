@@ -118,7 +118,7 @@ def everything(checkout):
     for module in (module for module in names if module.split(".")[1] in PROMISED_LAYERS):
         dotted = (f"{module}.{name}" for name in names[module])
         promised += [name for name in dotted if inspect.isclass(pkgutil.resolve_name(name))]
-    pages = [checkout / "README.md", *checkout.glob("docs/*.md"), *checkout.glob("examples/*.*")]
+    pages = [checkout / "README.md", *checkout.glob("docs/**/*.md"), *checkout.glob("examples/*.*")]
     promised += sorted(set(used_by(pages)) - set(promised))
     return {
         "names": names,
