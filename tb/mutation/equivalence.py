@@ -8,10 +8,10 @@ from pathlib import Path
 
 from myogate.gen import cache
 from myogate.tb import gates
-from myogate.tb.mutation.miter import ANYWHERE, Miter
+from myogate.tb.mutation.miter import ANYWHERE, APART, Miter
 from myogate.tb.mutation.mutants import SELECT, SELECT_BITS, Mutants
 
-BRIEF_S, PATIENT_S = 6, 120
+BRIEF_S, PATIENT_S = 4, 120
 
 # Merge what is plainly the same in both, then search. A busy machine may prove fewer, never more.
 _PROVE = "strash; &get -n; &lcorr; &scorr; &put; write_blif left.blif; pdr -F 32 -C 2000 -T {seconds}"
@@ -37,13 +37,14 @@ class Prover:
         self._folder = cache.folder(self._name, build)
 
     def is_equivalent(self, number: int, seconds: int = BRIEF_S) -> bool:
-        """From any state is the stronger claim, and the easier proof where it holds."""
-        return any(self._holds(number, anywhere, seconds) for anywhere in (True, False))
+        """The stronger claims come first, since each is the easier proof where it holds."""
+        claims = (True, False), (False, False), (False, True)
+        return any(self._holds(number, anywhere, apart, seconds) for anywhere, apart in claims)
 
-    def _holds(self, number: int, anywhere: bool, seconds: int) -> bool:
+    def _holds(self, number: int, anywhere: bool, apart: bool, seconds: int) -> bool:
         def prove(folder: Path) -> None:
             fixed = {f"{SELECT}[{bit}]": number >> bit & 1 for bit in range(SELECT_BITS)}
-            fixed[ANYWHERE] = anywhere
+            fixed |= {ANYWHERE: anywhere, APART: apart}
             commands = [
                 "read miter.aig",
                 "logic",
@@ -53,6 +54,6 @@ class Prover:
             gates.abc(folder, [*commands, _PROVE.format(seconds=seconds), "write_status status.txt"])
             (folder / "miter.aig").unlink()
 
-        folder = cache.folder(f"{self._name}/{number}-{anywhere:d}-{seconds}", prove)
+        folder = cache.folder(f"{self._name}/{number}-{anywhere:d}{apart:d}-{seconds}", prove)
         merged = ".names differs\n 0\n" in (folder / "left.blif").read_text()
         return merged or (folder / "status.txt").read_text().startswith("snl_UNSAT")

@@ -3,10 +3,12 @@
 Both start from power-up and get the same inputs, which are free but for the handshake: an offer stands until
 it is taken. Every output is compared in every clock, except a payload or a `ready` whose `valid` is 0. Both
 must write the same into each RAM, which gives them the same word, any word, if they read the same address.
+A register on another clock may hold anything at any time, and both must give it the same.
 
-They must also agree in every register but the mutation's own. That asks more than is needed, but lets `b`
-use the registers of `a`, so that most of the two copies becomes one. While the input `anywhere` is 1, the
-first clock puts both into the same state, any state, so that a proof cannot lose itself in a long count.
+Unless the input `apart` is 1, they must also agree in every register but the mutation's own. That asks more
+than is needed, but lets `b` use the registers of `a`, so that most of the two copies becomes one. While the
+input `anywhere` is 1, the first clock puts both into the same state, any state, so that a proof cannot lose
+itself in a long count. The register bus answers no address in the clock after a reset, and is not compared.
 """
 
 from typing import Any
@@ -14,7 +16,7 @@ from typing import Any
 from myogate.tb import gates
 from myogate.tb.mutation.mutants import SELECT, SELECT_BITS, Mutants
 
-ANYWHERE = "anywhere"
+ANYWHERE, APART = "anywhere", "apart"
 
 
 class Miter:
@@ -22,7 +24,7 @@ class Miter:
 
     def __init__(self, mutants: Mutants) -> None:
         self.logic = gates.netlist(mutants.folder / "mutants.json")
-        self._inputs = {SELECT: SELECT_BITS, ANYWHERE: 1, "clk": 1, "rst": 1}
+        self._inputs = {SELECT: SELECT_BITS, ANYWHERE: 1, APART: 1, "clk": 1, "rst": 1}
         self._outputs: dict[str, int] = {}
         self._wires = {"a": {SELECT: f"{SELECT_BITS}'d0"}, "b": {SELECT: SELECT}}
         self._body: list[str] = []
@@ -52,7 +54,8 @@ class Miter:
     def _ports(self, mutants: Mutants) -> None:
         interface = mutants.original.core.interface
         given = {"clk": "clk", "rst": "rst"}
-        matters: dict[str, str] = {}
+        self._flip_flops("was_reset", 1, "rst")
+        matters = {"bus_read_data": "!was_reset"}
         for port in interface.ports():
             (self._inputs if port.direction == "in" else self._outputs)[port.name] = port.bits
             if port.direction == "in":
@@ -83,9 +86,12 @@ class Miter:
             if level in "01"
         }
         for index, (cell_name, cell) in enumerate(self.logic["cells"].items()):
-            if cell["type"] != "$dff":
+            if cell["type"] not in ("$dff", "$adff"):
                 continue
             name, bits = f"r{index}", cell["connections"]["Q"]
+            if cell["type"] == "$adff" or cell["connections"]["CLK"] != self.logic["ports"]["clk"]["bits"]:
+                self._foreign(name, cell)
+                continue
             self._cut(name, cell, inputs=("D",), output="Q")
             start = "".join(initial.get(bit, "0") for bit in reversed(bits))
             self._inputs[f"any_{name}"] = len(bits)
@@ -94,10 +100,18 @@ class Miter:
                     f"{side}_{name}", len(bits), f"jumping ? any_{name} : {side}_{name}_D", start
                 )
             own = [mutation.number for mutation in mutants.mutations if mutation.register == cell_name]
-            shared = " && ".join(f"{SELECT} != {number}" for number in own) or "1"
+            shared = " && ".join([f"!{APART}", *(f"{SELECT} != {number}" for number in own)])
             self._wires["a"][f"{name}_Q"] = f"a_{name}"
             self._wires["b"][f"{name}_Q"] = f"{shared} ? a_{name} : b_{name}"
             self._differences.append(f"{shared} && a_{name}_D != b_{name}_D")
+
+    def _foreign(self, name: str, cell: dict[str, Any]) -> None:
+        inputs = tuple(port for port in cell["connections"] if port != "Q")
+        self._cut(name, cell, inputs, output="Q")
+        self._inputs[f"any_{name}"] = len(cell["connections"]["Q"])
+        for wires in self._wires.values():
+            wires[f"{name}_Q"] = f"any_{name}"
+        self._differences += [f"a_{name}_{port} != b_{name}_{port}" for port in inputs]
 
     def _ram(self, name: str, cell: dict[str, Any]) -> None:
         address, word, reading, writing = (

@@ -1,11 +1,11 @@
 """Runs a suite on each mutant, and sorts the mutations by what became of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from myogate.spec.errors import CheckFailed
-from myogate.tb.mutation.equivalence import PATIENT_S, Prover
+from myogate.tb.mutation.equivalence import Prover
 from myogate.tb.mutation.mutants import Mutants, Mutation
 from myogate.tb.suite import Suite
 
@@ -14,8 +14,7 @@ from myogate.tb.suite import Suite
 class Reason:
     """Why the mutations that fit one of the shell patterns in `mutations` survive.
 
-    It argues that they break no promise. If they do, and the suite cannot show it, `harmless` is false,
-    and they count against the score all the same.
+    It argues that they break no promise. If they do, and the suite cannot show it, `harmless` is false.
     """
 
     mutations: Sequence[str]
@@ -44,7 +43,12 @@ class Score:
     @property
     def percent_on_proofs_alone(self) -> float:
         """The same if no written reason is believed."""
-        return self._caught_of(len(self.harmless) + len(self.out_of_reach) + len(self.unexplained))
+        return self._caught_of(len(self.missed))
+
+    @property
+    def missed(self) -> list[Mutation]:
+        """The survivors that are not proved equivalent."""
+        return [*self.harmless, *self.out_of_reach, *self.unexplained]
 
     def _caught_of(self, missed: int) -> float:
         return 100 * len(self.caught) / max(1, len(self.caught) + missed)
@@ -52,20 +56,22 @@ class Score:
 
 def score(suite: Suite, count: int, seed: int, reasons: Sequence[Reason] = ()) -> Score:
     """Raises `CheckFailed` unless the mutants' build passes the suite with no mutation switched on."""
-    mutants, result = Mutants(suite.bench, count, seed), Score()
-    suite.run(mutants.bench(0))
-    prover = Prover(mutants)
+    mutants = Mutants(suite.bench, count, seed)
+    return sort(mutants, lambda number: suite.run(mutants.bench(number)), reasons)
+
+
+def sort(mutants: Mutants, check: Callable[[int], None], reasons: Sequence[Reason] = ()) -> Score:
+    """As `score`, for any `check` that raises `CheckFailed` when it notices the mutation of that number."""
+    check(0)
+    result, prover = Score(), Prover(mutants)
     for mutation in mutants.mutations:
         try:
-            suite.run(mutants.bench(mutation.number))
+            check(mutation.number)
         except CheckFailed as failure:
             result.caught[mutation] = str(failure)
             continue
         reason = next((reason for reason in reasons if reason.covers(mutation)), None)
-        # Where the verdict rests on the proof, it must not rest on how busy the machine is.
-        if prover.is_equivalent(mutation.number) or (
-            not reason and prover.is_equivalent(mutation.number, PATIENT_S)
-        ):
+        if prover.is_equivalent(mutation.number):
             result.equivalent.append(mutation)
         elif reason is None:
             result.unexplained.append(mutation)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from probe import probe
+from probe import FIRST_FRAME, FIRST_LOST, probe
 
 from myogate.host.link import packets
 from myogate.host.link.decoder import Decoder
@@ -33,23 +33,48 @@ def test_registers_and_records_equal_the_model(link, engine):
     steps += [Write("play", 1), Send("played", {"sample": [2**23 - 1, -(2**23), -1]}), Settle()]
     steps += [Write("send", 0), Send("played", {"sample": [8, 8, 8]}), Read("lost_packets")]
     trace = harness.compare(probe(link), steps, engine, Pacing(gaps=0.3, stalls=0.3))
-    assert trace.reads == [("note", -5), ("word", 0xDEA500EF), ("lost_packets", 0)]
+    assert trace.reads == [("note", -5), ("word", 0xDEA500EF), ("lost_packets", FIRST_LOST)]
     assert trace["echo"]["sample"].tolist() == [2**23 - 1, -(2**23), -1]
 
 
-@both_links
+def test_the_identity_of_a_build_for_spi():
+    test_with_nothing_attached_it_answers_with_the_very_bytes_of_the_format("spi")
+
+
+@pytest.mark.parametrize("link", ["uart"])
 def test_with_nothing_attached_it_answers_with_the_very_bytes_of_the_format(link):
     config, command = probe(link).config, packets.identify() + packets.read(register("note"), 0x1234)
     wire = from_device(harness.run(probe(link).wires, [to_device(command)], "native"))
     reply = packets.packet(
-        Kind.REPLY, 0, bytes([Kind.READ, 0x34, 0]) + (-5).to_bytes(4, "little", signed=True)
+        Kind.REPLY, FIRST_FRAME, bytes([Kind.READ, 0x34, 0]) + (-5).to_bytes(4, "little", signed=True)
     )
-    assert wire.strip(b"\0") == (packets.packet(Kind.IDENTITY, 0, config.identity()) + reply).strip(b"\0")
+    assert wire.strip(b"\0") == (packets.packet(Kind.IDENTITY, FIRST_FRAME, config.identity()) + reply).strip(
+        b"\0"
+    )
 
 
-def test_the_heartbeat_blinks_about_once_a_second():
-    steps = [step for _ in range(4) for step in (Wait(2**21 + 8), Probe("led_heartbeat"))]
-    assert harness.run(probe("uart").wires, steps, "native").values("led_heartbeat") == [0, 1, 1, 0]
+def test_frames_are_counted_through_the_wrap_until_clear():
+    frames = packets.play(np.zeros((300, 3), int))
+    steps = [to_device(packets.write(register("play"), 1) + b"".join(frames) + b"\1\1\0"), Settle()]
+    counts = b"".join(packets.read(register(name)) for name in ("bad_commands", "lost_packets"))
+    messages, _ = talk("uart", [*steps, to_device(counts + packets.write(register("clear"), 1) + counts)])
+    numbers = np.concatenate([message.frames for message in messages if isinstance(message, Records)])
+    assert np.array_equal((numbers[2::3] - FIRST_FRAME) % 2**32, np.arange(300))
+    replies = [(reply.frame % 2**32, reply.bits) for reply in messages if isinstance(reply, Reply)]
+    assert replies[1:3] == [(291, 1), (291, FIRST_LOST)]
+    assert replies[4:] == [(FIRST_FRAME, 0), (FIRST_FRAME, FIRST_LOST)]
+
+
+def test_each_register_keeps_any_value():
+    random, reads = np.random.default_rng(2), [Read(each.name) for each in probe("uart").interface.registers]
+    steps = []
+    for word, note in zip(random.integers(2**32, size=12), random.integers(-4096, 4096, 12), strict=True):
+        steps += [Write("word", int(word)), Write("note", int(note)), Write("send", int(word & 3)), *reads]
+        steps += [
+            Write("play", int(word >> 2 & 1)),
+            Send("played", {"sample": random.integers(2**23, size=3)}),
+        ]
+    harness.compare(probe("uart"), [*steps, Settle(), Reset(), *reads], "native")
 
 
 @both_links
@@ -113,7 +138,7 @@ def test_replies_that_find_the_queue_full_are_dropped_whole_and_counted():
     replies, decoder = talk("uart", [*steps, to_device(packets.read(register("lost_packets")))])
     kept = (1024 - 8) // 19
     assert [reply.tag for reply in replies[:-1]] == list(range(kept))
-    assert (replies[-1].bits, decoder.damaged) == (80 - kept, 0)
+    assert (replies[-1].bits, decoder.damaged) == ((FIRST_LOST + 80 - kept) % 2**16, 0)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +166,7 @@ def test_packets_leave_by_the_link_that_brought_the_last_sound_command():
     trace = harness.run(probe("uart").wires, steps, "native")
     assert [reply.tag for reply in Decoder().feed(from_device(trace))] == [0, 2]
     assert Decoder().feed(np.packbits(trace.values("link_cipo")).tobytes()) == [
-        Reply(0, False, 1, 0, 2**32 - 5)
+        Reply(FIRST_FRAME, False, 1, 0, 2**32 - 5)
     ]
 
 
@@ -151,7 +176,7 @@ def test_after_a_reset_in_mid_packet_the_next_packet_is_whole(link):
         steps = [to_device(packets.write(register("note"), 3) + packets.identify(), wait=False)]
         steps += [Wait(round(probe(link).config.byte_clocks * bytes_in)), Reset()]
         messages, _ = talk(link, [*steps, to_device(b"\0" + packets.read(register("note"), 5))])
-        assert messages[-1] == Reply(0, False, 5, 0, 2**32 - 5)
+        assert messages[-1] == Reply(FIRST_FRAME, False, 5, 0, 2**32 - 5)
 
 
 def test_no_output_is_x_after_reset():
@@ -159,3 +184,13 @@ def test_no_output_is_x_after_reset():
     outputs = [pin.name for pin in bench.core.interface.pins if pin.direction == "out"]
     reads = harness.run(bench.wires, [*map(Probe, outputs), Wait(50), *map(Probe, outputs)], "icarus").reads
     assert reads == [("uart_tx", 1), ("uart_rts_n", 0), ("link_cipo", 0), ("led_heartbeat", 0)] * 2
+
+
+def test_the_heartbeat_blinks_about_once_a_second():
+    edge = [Wait(2**22 - 16), Probe("led_heartbeat"), Wait(16), Probe("led_heartbeat")]
+    assert harness.run(probe("uart").wires, [Wait(8), *edge, *edge], "native").values("led_heartbeat") == [
+        0,
+        1,
+        1,
+        0,
+    ]

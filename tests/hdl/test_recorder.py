@@ -113,6 +113,13 @@ def test_channels_are_chosen_at_run_time():
     assert np.array_equal(trace["samples"]["word"][-18:], codes[6:, [0, 1, 2, 3, 4, 6]].ravel())
 
 
+def test_the_high_pass_starts_at_rest_after_either_write():
+    steps = [Write("word_bits", 16), convert(noise(3, 8))]
+    for write in (Write("select_channel", selection(0, True)), Write("word_bits", 16)):
+        steps += [Settle(), write, convert(noise(3, 8, seed=len(steps)))]
+    assert not words(compare(*steps))[::3, :7].any()
+
+
 def test_lead_off_goes_round_the_channels():
     off_p, off_n = np.zeros((2, 16, 8), int)
     off_p[8:, 2] = off_n[8:, 5] = 1
@@ -143,9 +150,11 @@ def test_errors_of_the_converters_reach_the_host():
 def test_a_frame_with_a_bad_status_word_is_marked_and_its_epoch_refused():
     codes = wave(250, 8, 4)
     glitch = [Drive("fault_chip", 1), Drive("fault", Fault.ZEROS), convert(codes[99:100]), Settle()]
-    trace = run(convert(codes[:99]), Settle(), *glitch, Drive("fault", 0), convert(codes[100:]))
+    steps = [Write("word_bits", 16), convert(codes[:99]), Settle(), *glitch, Drive("fault", 0)]
+    trace = run(*steps, convert(codes[100:]))
     assert np.flatnonzero(trace["frames"]["ok"] == 0).tolist() == [99]
     assert trace["estimate"]["reason"].tolist() == [Reason.RESTARTED]
+    assert not words(trace)[100, :7].any(), "the high-pass starts at rest after it"
 
 
 def test_a_trigger_is_stamped_with_the_first_conversion_after_it():
@@ -166,6 +175,11 @@ def test_triggers_are_numbered_and_the_level_is_in_each_frame(playing):
     assert (trace["trigger"]["frame"] - CONFIG.first_frame).tolist() == [2, 6]
     assert trace["trigger"]["number"].tolist() == [0, 1]
     assert trace["frames"]["trigger"].tolist() == [0, 0, 1, 1] * 2
+
+
+def test_the_triggers_number_wraps():
+    rise = [Drive("trigger", 1), Wait(4), Drive("trigger", 0), play(noise(1, 8)), Wait(PERIOD // 2)]
+    assert run(Write("play", 1), *rise * 258)["trigger"]["number"].tolist() == [*range(256), 0, 1]
 
 
 def test_a_bare_board_gives_the_models_answer_to_played_samples():

@@ -14,6 +14,7 @@ from myogate.spec.interface import Field, Interface, Register, Stream
 from myogate.spec.packets import Source
 from myogate.tb.instrument import InstrumentBench
 
+FIRST_FRAME, FIRST_LOST = 2**32 - 9, 2**16 - 7
 ECHO = Stream(
     "echo",
     "out",
@@ -38,7 +39,8 @@ class ProbeConfig(InstrumentConfig):
         return (Source(8, ECHO, waits=True),)
 
     def facts(self):
-        return {"channels": 3, "rate_hz": [1000, 1]}
+        # Long enough for the identity to need more than one run of stuffing.
+        return {"channels": 3, "rate_hz": [1000, 1], "filling": "".join(map(str, range(200)))}
 
     def check(self):
         self.check_link()
@@ -71,5 +73,7 @@ class ProbeModel(InstrumentModel):
 @functools.cache
 def probe(link):
     """At 12 MHz, with each link as fast as that clock allows."""
-    config = ProbeConfig(link=link, link_sck_hz=24e6, fifo_bytes=1024)
+    config = ProbeConfig(
+        link=link, link_sck_hz=24e6, fifo_bytes=1024, first_frame=FIRST_FRAME, first_lost=FIRST_LOST
+    )
     return InstrumentBench(Probe(config), lambda: ProbeModel(config), config=config)

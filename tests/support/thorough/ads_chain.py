@@ -121,6 +121,16 @@ def faults(config):
     for fault, chip in ((Fault.LATE, 1), (Fault.NO_GAP, 2), (Fault.ZEROS, 3), (Fault.ZEROS, 4)):
         yield lasting(fault, Error.BAD_STATUS, chip, patience)
 
+    def the_second_attempt_is_at_once_and_the_third_waits(trace, changes):
+        times, levels = changes["ads_reset_n"][1:].T
+        first, second = np.diff(times[levels == 0]) / 1e12
+        assert config.power_up_s <= second - first < 1.3 * config.power_up_s, "the waits between attempts"
+
+    steps = [Drive("fault", Fault.DOUT_LOW), Drive("fault_chip", 1), Wait(patience // 4)]
+    pins = the_second_attempt_is_at_once_and_the_third_waits
+    yield Case("three attempts", steps, rules=False, judge=lambda trace: None, pins=pins)
+    yield from drdy_out_of_time(config, codes)
+
     def single_frames_are_marked(trace):
         assert frames(trace, config, "ok")[:, 0].tolist() == [1, 0] * 4, "a bad frame is not marked"
         assert frames(trace, config, "restarted")[:, 0].tolist() == [1] + [0] * 7, "it restarted"
@@ -156,6 +166,27 @@ def faults(config):
     ]
     steps = [play(codes[:1]), Settle(), *glitch * 9, play(codes[1:]), Settle(), *STATUS]
     yield Case("glitches", steps, rules=False, judge=glitches_are_ignored)
+
+
+def drdy_out_of_time(config, codes):
+    """At the slower rates, where the read leaves time for a false fall."""
+
+    def case(name, rate_khz, share, fault, error):
+        period = round(config.clock_hz / 1000 / rate_khz)
+
+        def judge(trace):
+            assert trace.values("error") == [error], "the error is wrong"
+            assert error == Error.NO_DRDY or np.array_equal(frames(trace, config), codes), "a frame is lost"
+
+        held = 6 * config.clock_divider if fault == Fault.DRDY_LOW else period * 3 // 4
+        steps = [Write("rate_khz", rate_khz), play(codes[:3]), play(codes[3:], wait=False)]
+        steps += [Wait(round(share * period)), Drive("fault", fault), Wait(held), Drive("fault", Fault.NONE)]
+        return Case(name, [*steps, Read("error")], rules=False, judge=judge)
+
+    for rate_khz in (1, 2):
+        for share in (0.5, 0.6, 0.7):
+            yield case("a false DRDY", rate_khz, share, Fault.DRDY_LOW, Error.EARLY_DRDY)
+        yield case("a late DRDY", rate_khz, 0.55, Fault.DRDY_HIGH, Error.NO_DRDY)
 
 
 def frames_at_any_time(rig, bus):

@@ -15,7 +15,6 @@ SETTINGS = {
     "ied_mm": 10,
     "sample_rate_hz": 1000,
     "epoch_s": 0.125,
-    "band_hz": (),
     "min_cv_m_s": 2.5,
     "queue_frames": 2,
     "first_sample": 2**32 - 300,
@@ -49,6 +48,17 @@ def cases(config, random):
     steps += [Write("decimation", 4), send(np.repeat(sent[:130], 4, axis=0)), send(sent[:1, :3]), Settle()]
     steps += [Write("decimation", 2), send(np.repeat(sent[130:], 2, axis=0)), *look]
     yield Case("lists and decimation", [Wait(20), *steps], rules=False)
+
+    # Noise of another size on each channel, so that a wrong one shows in the RMS.
+    def graded(count):
+        return send(random.integers(-999, 999, (count, 11)) * np.arange(1, 12))
+
+    steps = [Wait(20)]
+    for change in (Write("list_entry", list_entry(4, 10)), Write("decimation", 1), send(sent[:1, :3])):
+        steps += [graded(60), Settle(), change, graded(65), *look]
+    for place, channel in zip(*(random.permutation(count)[:10].tolist() for count in (10, 11)), strict=True):
+        steps.append(Write("list_entry", list_entry(place, channel)))
+    yield Case("each cause of a restart, and lists in any order", [*steps, graded(125), *look], rules=False)
 
     uneven = [with_delays(delays, [0.9, 0.7], 125, 1000, seed=1) for delays in ([1.9, 3.1], [-3.4, -1.8])]
     steps = []

@@ -1,5 +1,7 @@
 """Steps and signals that suit any core."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from myogate.spec.interface import ADDRESS_BITS
@@ -38,6 +40,8 @@ def registers(config, random, but=()):
     for pattern in (WORD, 0, 0x5555_5555, 0xAAAA_AAAA, None, None):
         values = {name: int(random.integers(WORD)) if pattern is None else pattern for name in kept}
         steps += [*(Write(name, value) for name, value in values.items()), *read_all(config)]
+    for name in kept:  # Alone, since the next write would hide one that lands in its register too.
+        steps += [Write(name, ~values[name] & WORD), *read_all(config)]
     steps += [*strays(config), *read_all(config)]
     for pattern in (WORD, 0):
         steps += [*(Write(name, pattern) for name in kept), Reset(), Settle(), *read_all(config)]
@@ -57,6 +61,22 @@ def interrupted(name, bench, before, after):
                 assert np.array_equal(found, values), f"{stream}.{field} differs from that after power-up"
 
     return Case(name, [*before, Reset(), *after], judge=judge)
+
+
+def watched(case, config, turn):
+    """Some faults show only at an odd pace, or in a register that the next result overwrites."""
+    steps = []
+    for step in case.steps:
+        steps += [step, *read_all(config)] if isinstance(step, Settle) else [step]
+    steady = case.pacing == Pacing() and not any(isinstance(step, Wait | Reset) for step in case.steps)
+    pacing = replace(Pacing(gaps=0.4, stalls=0.3) if steady else case.pacing, seed=case.pacing.seed + turn)
+    return replace(
+        case,
+        name=f"{case.name}, round {turn + 1}",
+        steps=[*steps, Settle(), *read_all(config)],
+        pacing=pacing,
+        rules=False,
+    )
 
 
 def any_size(random, bits, shape):

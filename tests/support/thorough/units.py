@@ -103,6 +103,11 @@ def loads(config, random, parts, frames):
         for writes in (first[:-2] + first[-1:], first, spoilt, wrong, last[-1:], last, first, last[1:]):
             send(writes)
         steps += [frames(34), Settle()]
+    for part in range(config.units):  # Load 0 has the number that a reset leaves.
+        first, last = (b.writes() for b in Contents(description, parts[part % 3], part).blocks(0))
+        for writes in (first, last, first):
+            steps.append(Reset())
+            send(writes)
     for part, number in [
         (5, 0),
         (0, 2),
