@@ -6,6 +6,7 @@ READY := .venv/.ready-synth
 DEV := .venv/.ready-dev
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 EVIDENCE = $(PYTEST) --evidence=build/$@ $${CORE:+--core="$$CORE"}
+RESUME = $(if $(filter 1,$(FRESH)),,--resume)
 
 # The shell reads these from the environment, so a path may hold spaces and quotes.
 override COCOTB_TEST_FILTER := $(value COCOTB_TEST_FILTER)
@@ -49,8 +50,8 @@ test-long: $(DEV) setup ## Run the longer tests, as CI does after those
 check-synthesis: $(DEV) ## Synthesise each core for iCE40 and Cyclone V
 	$(PYTEST) -m "synthesis and not slow"
 
-signoff: $(DEV) setup ## Gather all the evidence, into build/signoff/index.html
-	$(EVIDENCE) -m "signoff or long or slow or synthesis"
+signoff: $(DEV) setup ## Gather all the evidence, into build/signoff/index.html (FRESH=1 repeats what is unchanged)
+	$(EVIDENCE) $(RESUME) -m "signoff or slow or synthesis"
 
 check-signoff: $(DEV) setup ## The quick part of sign-off
 	$(EVIDENCE) -m "signoff and not slow"
@@ -69,8 +70,8 @@ lint: $(DEV) ## ruff on all code, mypy on the source
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 
-bench: $(READY) ## Measure speed, memory and area
-	@$(BIN)/myogate bench
+bench: $(READY) ## Measure speed, memory and area (FRESH=1 repeats what is unchanged)
+	@$(BIN)/myogate bench $(RESUME)
 
 docs: $(READY) ## Refresh the manual's generated tables
 	@$(BIN)/python -m myogate.run.manual docs

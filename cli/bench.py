@@ -11,11 +11,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--only", action="append", default=[], choices=PARTS, help="one part; may be repeated"
     )
+    parser.add_argument("--resume", action="store_true", help="keep each part whose inputs are unchanged")
 
 
 def run(args: argparse.Namespace) -> int:
-    for method, rows in benchmark(args.cores, args.only):
+    for method, rows in benchmark(args.cores, args.only, resume=args.resume):
         print(method)
         print_table(rows)
-        print()
+        print(flush=True)
     return 0

@@ -1,18 +1,22 @@
 """`myogate bench`: the engines' speed and memory as ratios within one run, and each core's area."""
 
 import inspect
+import json
 import multiprocessing
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from myogate.gen import cache
 from myogate.run import catalogue
 from myogate.run.delivery.datasheet import Rows
 from myogate.run.design import load
+from myogate.run.measure import _inputs
 from myogate.run.measure.benchmark_area import area
 from myogate.run.measure.benchmark_openhdemg import openhdemg
 from myogate.run.measure.benchmark_recordings import long_runs, recordings
@@ -102,10 +106,24 @@ PARTS: dict[str, Callable[[Sequence[str]], Rows]] = {
 }
 
 
-def benchmark(cores: Sequence[str] = (), parts: Sequence[str] = ()) -> Iterator[tuple[str, Rows]]:
-    """Each part's method and table, as it is finished."""
+def benchmark(
+    cores: Sequence[str] = (), parts: Sequence[str] = (), *, resume: bool = False
+) -> Iterator[tuple[str, Rows]]:
+    """Each part's method and table, as it is finished.
+
+    Each table is kept in the cache. With `resume`, one that was made from the very same inputs stands.
+    """
     cores = [catalogue.entry(core).name for core in cores] or [entry.name for entry in catalogue.cores()]
     for name in parts or PARTS:
         # Only area can be measured without a recording.
         chosen = [core for core in cores if name == "area" or catalogue.entry(core).example]
-        yield f"{name}: {inspect.getdoc(PARTS[name])}", PARTS[name](chosen)
+        key = f"bench/{cache.digest(_inputs.of_myogate(), name, *chosen)}"
+        method = f"{name}: {inspect.getdoc(PARTS[name])}"
+        if resume and cache.is_filled(key):
+            method += "\nIts inputs are unchanged, so these figures are those of an earlier run."
+        folder = cache.folder(key, partial(_measure, name, chosen), lambda _: resume)
+        yield method, [tuple(row) for row in json.loads((folder / "rows.json").read_text())]
+
+
+def _measure(part: str, cores: Sequence[str], folder: Path) -> None:
+    (folder / "rows.json").write_text(json.dumps(PARTS[part](cores)))

@@ -1,7 +1,8 @@
 """A pytest plug-in that turns a run into the sign-off page: `pytest --evidence DIR`.
 
 A folder under tests/signoff/ is one part of the page. A test puts its figures there through the
-`evidence` fixture, before it asserts them, so that a miss is shown beside its target.
+`evidence` fixture, before it asserts them, so that a miss is shown beside its target. With `--resume`, a test
+that has passed on the very same inputs is not run again, and its figures are those that it gave then.
 """
 
 import subprocess
@@ -10,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+from passes import Passes
 
 from myogate.cli.table import print_table
 from myogate.gen import tools
@@ -27,11 +29,15 @@ PARTS = {
     "area": "Area and clock",
 }
 OTHERS = "Other measurements"
+UNCHANGED = "passed before, on the same inputs"
 COLUMNS = "Subject", "Target", "Measured", "Result"
 
 
 def pytest_addoption(parser):
     parser.addoption("--evidence", type=Path, metavar="DIR", help="write the results into DIR/index.html")
+    parser.addoption(
+        "--resume", action="store_true", help="skip what has passed, if its inputs are unchanged"
+    )
     parser.addoption("--core", default="", help="run only the tests that have this core as a parameter")
 
 
@@ -47,6 +53,21 @@ def pytest_collection_modifyitems(config, items):
             item.add_marker("signoff")
     if core := config.getoption("core"):
         items[:] = [item for item in items if core in item.name.partition("[")[2]]
+    if config.getoption("resume"):
+        passes = Passes(config.rootpath)
+        for item in items:
+            if (rows := passes.rows(item.nodeid)) is not None:
+                item.user_properties += [("evidence", row) for row in rows]
+                item.add_marker(pytest.mark.skip(UNCHANGED))
+
+
+def pytest_report_teststatus(report):
+    if _is_unchanged(report):
+        return "unchanged", "u", "UNCHANGED"
+
+
+def _is_unchanged(report):
+    return report.skipped and isinstance(report.longrepr, tuple) and report.longrepr[2].endswith(UNCHANGED)
 
 
 @pytest.fixture
@@ -67,17 +88,26 @@ class Page:
         self.commit = _commit(config.rootpath)
         self.rows = defaultdict(list)
         self.outcomes = defaultdict(Counter)
+        self.passes = Passes(config.rootpath)
+        self.passed = {}
 
     def pytest_runtest_logreport(self, report):
-        if report.passed and report.when != "call":
-            return
-        title = part(report.nodeid)
-        self.outcomes[title][report.outcome] += 1
         rows = [tuple(value) for name, value in report.user_properties if name == "evidence"]
-        if not rows and not report.passed:
-            why = report.longrepr[2] if report.skipped else report.longreprtext.strip().rpartition("\n")[2]
+        if report.passed and report.when != "call":
+            if report.when == "teardown" and self.passed.pop(report.nodeid, False):
+                self.passes.keep(report.nodeid, rows)
+            return
+        title, outcome = part(report.nodeid), _outcome(report)
+        self.outcomes[title][outcome] += 1
+        self.passed[report.nodeid] = outcome == "passed"
+        if not rows and outcome not in ("passed", UNCHANGED):
+            why = (
+                report.longrepr[2]
+                if outcome == "skipped"
+                else report.longreprtext.strip().rpartition("\n")[2]
+            )
             rows = [(report.nodeid, "", why)]
-        self.rows[title] += [(*row, "FAILED" if report.failed else report.outcome) for row in rows]
+        self.rows[title] += [(*row, outcome) for row in rows]
 
     def pytest_terminal_summary(self, terminalreporter, exitstatus):
         titles = [title for title in (*PARTS.values(), OTHERS) if title in self.outcomes]
@@ -91,7 +121,7 @@ class Page:
             if rows:
                 print_table([COLUMNS, *rows])
 
-        verdict = "Every check that ran passed." if exitstatus == 0 else "This run FAILED, or was cut short."
+        verdict = "No check failed." if exitstatus == 0 else "This run FAILED, or was cut short."
         absent = [f"{title}: not run" for title in PARTS.values() if title not in titles]
         lines = [verdict, *(f"{title}: {counts[title]}" for title in titles), *absent]
         notes = [
@@ -104,6 +134,12 @@ class Page:
         self.folder.mkdir(parents=True, exist_ok=True)
         write_report(self.folder / "index.html", "Sign-off", lines, notes, tables)
         terminalreporter.line(f"Results: {self.folder / 'index.html'}")
+
+
+def _outcome(report):
+    if report.skipped and hasattr(report, "wasxfail"):
+        return "MISSED, as is known"
+    return UNCHANGED if _is_unchanged(report) else "FAILED" if report.failed else report.outcome
 
 
 def _counts(outcomes):
