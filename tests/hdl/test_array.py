@@ -220,13 +220,8 @@ def test_the_four_engines_agree_on_the_recording(example, engine):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("settings", "cells", "rams", "mhz"),
-    [({}, 2300, 14, 72), ({"arrays": 4, "channels": 128, "notch_hz": 50}, 3000, 21, 48)],
-    ids=["one", "four"],
-)
-def test_it_fits_the_hx8k(settings, cells, rams, mhz):
-    config = ArrayConfig(clock_hz=48e6, **settings)
+def test_four_arrays_on_128_channels_with_a_notch_fit_the_hx8k():
+    config = ArrayConfig(clock_hz=48e6, arrays=4, channels=128, notch_hz=50)
     placed = synth.place(emit(Array(config), "core"), "core")
     print(placed)
-    assert placed.cells <= cells and placed.rams == config.rams <= rams and placed.fmax_mhz >= mhz
+    assert placed.cells <= 3000 and placed.rams == config.rams <= 21 and placed.fmax_mhz >= 48

@@ -165,9 +165,3 @@ def test_the_study(tmp_path):
     figures = simulate("evoked", None, tmp_path, Options(duration_s=1.1)).summary["figures"]
     assert figures["stimuli"] == 28 and figures["median_amplitude_uv"] == pytest.approx(2000, rel=0.02)
     assert figures["chronaxie_s"] == pytest.approx(0.0001, rel=0.1)
-
-
-@pytest.mark.slow
-def test_it_builds_for_the_hx8k(tmp_path):
-    built = build.build("evoked", "hx8k-breakout", tmp_path)
-    assert built.bitstream.is_file() and built.report["fmax_mhz"] > built.report["clock_mhz"]

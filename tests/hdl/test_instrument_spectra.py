@@ -7,7 +7,7 @@ import pytest
 
 from myogate.host.link.identity import Identity
 from myogate.model.ads_chain import LEVELS_PER_COUNT
-from myogate.run.build import build, plan
+from myogate.run.build import plan
 from myogate.run.cores import recorder, tracker
 from myogate.run.sim import simulate
 from myogate.run.study.job import Options
@@ -146,19 +146,3 @@ def test_the_hx8k_has_room_for_the_spectrum_only_in_place_of_the_arrays():
     with pytest.raises(InputError, match="RAM blocks"):
         plan("recorder", "hx8k-breakout", {"spectrum_channels": 0})
     assert plan("recorder", "de10-nano", {"spectrum_channels": 0}).design.config().arrays == 4
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("design", "preset", "board"),
-    [
-        ("recorder", "spectrum", "hx8k-breakout"),
-        ("tracker", "spectrum", "hx8k-breakout"),
-        ("tracker", "patch", "hx8k-breakout"),
-    ],
-)
-def test_the_presets_build(design, preset, board, tmp_path):
-    report = build(design, board, tmp_path, {"preset": preset}).report
-    print(design, preset, report["resources"], report["fmax_mhz"])
-    assert report["fmax_mhz"] >= report["clock_mhz"]
-    assert report["resources"]["rams"]["used"] <= plan(design, board, {"preset": preset}).design.config().rams

@@ -83,14 +83,6 @@ def test_frames_played_as_fast_as_the_uart_goes_outrun_the_arrays_and_none_is_lo
 
 
 @slow
-@pytest.mark.parametrize(("preset", "seed"), [(None, 1), (None, 2), (None, 3), ("fast-8k", 1)])
-def test_it_fits_the_hx8k_in_5000_cells_at_48_mhz(preset, seed):
-    placed = synth.place(verilog("recorder", {"preset": preset}), "recorder", seed)
-    print(placed)
-    assert placed.cells <= 5000 and placed.rams <= 32 and placed.fmax_mhz >= 48
-
-
-@slow
 @pytest.mark.parametrize("preset", [None, "small"])
 def test_no_memory_turns_into_logic(preset):
     design = load("recorder", {"preset": preset})

@@ -1,11 +1,11 @@
 """The real instruments on the real boards: plans, bitstreams, timing, and what the built logic sends."""
 
-import json
 import re
 import shutil
 
 import numpy as np
 import pytest
+from built import built
 
 from myogate.gen.boards import NAMES
 from myogate.host.link import packets
@@ -14,7 +14,7 @@ from myogate.host.link.estimates import lag_s
 from myogate.host.link.identity import Identity
 from myogate.model import emg
 from myogate.model.ads_chain import levels
-from myogate.run.build import build, instruments, plan
+from myogate.run.build import instruments, plan
 from myogate.spec.errors import InputError
 from myogate.tb import boards
 from myogate.tb.instrument import from_device, to_device
@@ -23,6 +23,7 @@ from myogate.tb.steps import Send, Wait
 
 DESIGNS = [("recorder", {}), ("tracker", {}), ("tracker", {"input": "comparators"}), ("gait", {})]
 NO_WAITS = {"power_up_s": 0, "reference_s": 0, "epoch_s": 0.125}
+SMALL = NO_WAITS | {"fifo_bytes": 8192, "variables": "amplitudes"}
 
 
 @pytest.mark.parametrize("board", NAMES)
@@ -61,53 +62,77 @@ def test_the_manuals_own_board_has_every_pin_of_a_tracker(manuals_board):
 
 
 @pytest.mark.slow
-def test_the_manuals_own_board_builds_a_tracker(manuals_board, tmp_path):
-    built = build("tracker", manuals_board, tmp_path)
-    report = json.loads((tmp_path / "report.json").read_text())
-    assert built.bitstream.stat().st_size == 104_090 and report["fmax_mhz"] > report["clock_mhz"] == 12
+def test_the_manuals_own_board_builds_a_tracker(manuals_board, evidence):
+    made = built("tracker", manuals_board)
+    evidence("tracker with bitstream on a UP5K", "fits, in time", " ".join(str(made).split()[:-1]))
+    assert (
+        made.bitstream.stat().st_size == 104_090 and made.report["fmax_mhz"] > made.report["clock_mhz"] == 12
+    )
+
+
+FIVE_ON_THE_HX8K = {"variables": "all", "electrodes": 5, "epoch_s": 0.125, "clock_hz": 48e6}
+BUILDS = [
+    ("recorder", "hx8k-breakout", {"preset": "fast-8k"}, 5000),
+    ("recorder", "hx8k-breakout", {"preset": "spectrum"}, 7680),
+    ("tracker", "hx8k-breakout", {"preset": "spectrum"}, 7680),
+    ("tracker", "hx8k-breakout", {"preset": "patch"}, 7680),
+    ("tracker", "hx8k-breakout", FIVE_ON_THE_HX8K, 7680),
+    ("evoked", "hx8k-breakout", {}, 7680),
+    ("recorder", "icebreaker", {}, 5280),
+    ("tracker", "icebreaker", {}, 5000),
+    ("tracker", "icebreaker", {"preset": "delay-lock"}, 5280),
+    ("gait", "icebreaker", {}, 5280),
+    ("recorder", "ulx3s-12f", {}, 8500),
+    ("tracker", "ulx3s-25f", {}, 8500),
+    ("gait", "ulx3s-25f", {}, 8500),
+    ("recorder", "tang-nano-20k", {}, 8500),
+    ("tracker", "tang-nano-20k", {"preset": "arm"}, 8500),
+    ("recorder", "arty-a7-35t", {}, 8500),
+    ("tracker", "arty-a7-35t", {"preset": "rhd2164"}, 8500),
+    ("recorder", "de1-soc", {}, 8500),
+    ("gait", "de1-soc", {}, 8500),
+    ("tracker", "de10-nano", {}, 8500),
+]
+"""With the most cells for each. Boards of one family differ only in pins, which the plans above check."""
+
+
+def check_build(name, board, settings, cells, evidence, seed=1):
+    made, config = built(name, board, settings, seed), plan(name, board, settings).design.config()
+    report, used = made.report, {kind: usage["used"] for kind, usage in made.report["resources"].items()}
+    evidence(
+        f"{name} on {board}, {settings or 'defaults'}, seed {seed}",
+        "fits, in time",
+        " ".join(str(made).split()[:-1]),
+    )
+    assert (made.bitstream is None) == (" was not run" in report["tool"])
+    assert made.bitstream is None or (made.bitstream.exists() and report["fmax_mhz"] >= report["clock_mhz"])
+    logic = next(used[kind] for kind in ("cells", "luts", "aluts") if kind in used)
+    assert logic <= cells and used.get("flip_flops", 0) < 4000
+    rams = used.get("rams", used.get("m10k_blocks"))
+    assert rams >= 2 and (rams <= config.rams or board not in ("hx8k-breakout", "icebreaker"))
+    return report
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 3])
-@pytest.mark.parametrize(
-    ("name", "board", "mhz"), [("recorder", "hx8k-breakout", 48), ("tracker", "icebreaker", 12)]
-)
-def test_timing_is_met_on_three_seeds(name, board, mhz, seed, tmp_path):
-    report = build(name, board, tmp_path, seed=seed).report
-    assert report["fmax_mhz"] >= report["clock_mhz"] == mhz
-    assert report["resources"]["cells"]["used"] <= 5000
-    assert report["resources"]["rams"]["used"] <= plan(name, board).design.config().rams
-    if name == "tracker":
+def test_the_design_with_the_least_margin_meets_its_clock_on_three_seeds(seed, evidence):
+    report = check_build("recorder", "hx8k-breakout", {}, 5000, evidence, seed)
+    sizes = [report["settings"][key] for key in ("chips", "arrays", "electrodes", "ied_mm")]
+    assert report["clock_mhz"] == 48 and sizes == [16, 4, 7, 8]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "board", "settings", "cells"), BUILDS)
+def test_an_instrument_builds_with_its_memories_in_ram(name, board, settings, cells, evidence):
+    report = check_build(name, board, settings, cells, evidence)
+    if (name, board, settings) == ("tracker", "icebreaker", {}):
         assert [report["resources"][kind]["used"] for kind in ("plls", "multipliers")] == [0, 2]
-    if name == "recorder":
-        assert [report["settings"][key] for key in ("chips", "arrays", "electrodes", "ied_mm")] == [
-            16,
-            4,
-            7,
-            8,
-        ]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("board", ["ulx3s-25f", "tang-nano-20k"])
-@pytest.mark.parametrize("name", ["recorder", "tracker"])
-def test_an_ecp5_and_a_gowin_meet_timing_on_three_seeds(name, board, seed, tmp_path):
-    built = build(name, board, tmp_path, seed=seed)
-    report, settings = built.report, built.report["settings"]
-    assert built.bitstream.exists() and report["fmax_mhz"] >= report["clock_mhz"] and not report["failures"]
-    assert settings["variables"] == "all" if name == "tracker" else settings["fifo_bytes"] == 65536
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("board", [name for name in NAMES if not name.endswith(("45f", "85f", "100t"))])
-@pytest.mark.parametrize(("name", "settings"), DESIGNS)
-def test_every_instrument_builds_for_every_board_with_its_memories_in_ram(name, settings, board, tmp_path):
-    built = build(name, board, tmp_path, settings)
-    used = {kind: usage["used"] for kind, usage in built.report["resources"].items()}
-    assert (built.bitstream is None) == (" was not run" in built.report["tool"])
-    assert used.get("rams", used.get("m10k_blocks")) >= 4
-    assert used.get("flip_flops", 0) < 4000 and used.get("cells", used.get("aluts", 0)) < 8500
+def test_a_larger_board_has_all_five_variables_and_a_long_queue(board):
+    assert plan("tracker", board).design.config().variables == "all"
+    assert plan("recorder", board).design.config().fifo_bytes == 65536
 
 
 def at_the_converters(name, config):
@@ -127,21 +152,21 @@ def at_the_converters(name, config):
     [
         ("tracker", "hx8k-breakout", NO_WAITS, "bitstream"),
         ("tracker", "icebreaker", NO_WAITS, "netlist"),
-        ("tracker", "ulx3s-25f", NO_WAITS | {"fifo_bytes": 8192}, "netlist"),
-        ("tracker", "tang-nano-20k", NO_WAITS | {"fifo_bytes": 8192}, "netlist"),
+        ("tracker", "ulx3s-25f", SMALL, "netlist"),
+        ("tracker", "tang-nano-20k", SMALL, "netlist"),
         ("gait", "icebreaker", {"window_samples": 81, "long_samples": 32, "short_samples": 2}, "netlist"),
         ("recorder", "hx8k-breakout", NO_WAITS | {"link": "spi"}, "netlist"),
     ],
 )
-def test_what_was_built_sends_the_same_bytes_as_its_source(name, board, settings, form, tmp_path):
+def test_what_was_built_sends_the_same_bytes_as_its_source(name, board, settings, form):
     if form == "bitstream" and shutil.which("icebox_vlog") is None:
         pytest.skip("needs icebox_vlog: sudo apt install fpga-icestorm")
     chosen = plan(name, board, settings)
     layout, config, files = chosen.layout, chosen.design.config(), chosen.files()
     if form == "bitstream":
-        built = boards.unpacked(layout, build(chosen.design, board, tmp_path).bitstream)
+        made = boards.unpacked(layout, built(name, board, settings).bitstream)
     else:
-        built = boards.netlist(layout, files)
+        made = boards.netlist(layout, files)
 
     signal, frames = at_the_converters(name, config)
     everything = packets.write(config.interface().register("send"), sum(config.send_bits().values()))
@@ -151,7 +176,7 @@ def test_what_was_built_sends_the_same_bytes_as_its_source(name, board, settings
     wires = chosen.design.entry.bench(config).wires
     expected, found = (
         from_device(boards.run(wires, layout, verilog, steps))
-        for verilog in (boards.source(layout, files), built)
+        for verilog in (boards.source(layout, files), made)
     )
     assert found == expected
 

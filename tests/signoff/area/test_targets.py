@@ -3,11 +3,11 @@
 import json
 
 import pytest
+from built import built
 
 from myogate.gen import synth
 from myogate.gen.verilog import module_name
 from myogate.run import catalogue
-from myogate.run.build import build
 from myogate.run.deliver import verilog
 from myogate.run.design import load
 from myogate.run.measure.area_cases import CASES, area_case
@@ -105,11 +105,11 @@ def test_22_motor_units_on_the_up5k(tmp_path, evidence):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"arrays": 2}], ids=["alone", "beside two arrays"])
-def test_32_motor_units_in_a_recorder_on_an_ecp5(settings, tmp_path, evidence):
+def test_32_motor_units_in_a_recorder_on_an_ecp5(settings, evidence):
     board = "ulx3s-45f" if settings else "ulx3s-25f"
-    built = build("recorder", board, tmp_path, {"preset": "units", **settings})
-    evidence(f"recorder with 32 units, {board}", "a bitstream for 45 MHz", " ".join(str(built).split()))
-    assert built.bitstream.is_file()
+    made = built("recorder", board, {"preset": "units", **settings})
+    evidence(f"recorder with 32 units, {board}", "a bitstream for 45 MHz", " ".join(str(made).split()[:-1]))
+    assert made.bitstream.is_file()
 
 
 @pytest.mark.slow
