@@ -7,6 +7,7 @@ from typing import Any
 
 from myogate.run.study.job import Options
 
+NOT_FOR_FATIGUE = "--montage", "--rest", "--trigger", "--stimuli", "--decoder", "--waves"
 GRID_HELP = (
     "where the electrodes lie: a name such as GR08MM1305, ROWSxCOLUMNS, a BIDS electrodes.tsv, or none"
 )

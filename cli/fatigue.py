@@ -11,9 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", metavar="RECORDING", help="without it, the example")
     arguments.add_output(parser, "build/fatigue")
     arguments.add_settings(parser)
-    arguments.add_sim_options(
-        parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--decoder", "--waves")
-    )
+    arguments.add_sim_options(parser, hidden=arguments.NOT_FOR_FATIGUE)
 
 
 def run(args: argparse.Namespace) -> int:

@@ -15,9 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_workers(parser)
     arguments.add_output(parser, "build/study")
     arguments.add_settings(parser)
-    arguments.add_sim_options(
-        parser, hidden=("--montage", "--rest", "--trigger", "--stimuli", "--decoder", "--waves")
-    )
+    arguments.add_sim_options(parser, hidden=arguments.NOT_FOR_FATIGUE)
 
 
 def run(args: argparse.Namespace) -> int:

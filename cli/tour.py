@@ -9,6 +9,7 @@ from typing import Self
 
 from myogate.cli import arguments
 from myogate.cli.sim import show
+from myogate.cli.table import print_table
 from myogate.run.sim import Result
 from myogate.run.tour import Overview, tour
 
@@ -82,10 +83,8 @@ class _Screen:
     def overview(self, overview: Overview) -> None:
         self._erase()
         columns = [[name, *cells] for name, cells in overview.table.items()]
-        widths = [max(map(len, column)) for column in columns]
         print(f"\nFrom {self._origin}. The references are software.")
-        for row in zip(*columns, strict=True):
-            print("  ".join(map(str.ljust, row, widths)).rstrip())
+        print_table(list(zip(*columns, strict=True)))
         print("", *overview.remarks, *(f"{what}: {path}" for what, path in overview.files.items()), sep="\n")
         sys.stdout.flush()
 

@@ -8,7 +8,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -122,6 +122,17 @@ def nextpnr(
         others = (pin.name for pin in layout.wired if pin.name in net and pin.direction == "in")
         name = max(others, key=len, default="clk")
         outcome.timed(name, Timing(layout.other_clocks.get(name, clock_mhz * 1e6) / 1e6, found["achieved"]))
+    return outcome
+
+
+def pack(outcome: Outcome, placed: Path, bitstream: str, tool: str, packer: Callable[[], object]) -> Outcome:
+    """Have `packer` make the bitstream of `placed`, unless the design misses. The work files then go."""
+    outcome.tool += f" and {tool}"
+    if not outcome.misses():
+        packer()
+        outcome.bitstream = bitstream
+    for name in ("netlist.json", "placed.json", placed.name):
+        placed.with_name(name).unlink(missing_ok=True)
     return outcome
 
 

@@ -13,6 +13,7 @@ from myogate.gen.silicon.timing import opensta
 from myogate.gen.verilog import header
 from myogate.host.files import staging
 from myogate.host.reports import results
+from myogate.host.reports.fatigue_plot import three_digits
 from myogate.host.reports.findings import Plot, Table
 from myogate.host.reports.report import Shown, write_report
 from myogate.run.design import Design, Overrides, load
@@ -140,27 +141,23 @@ def _result(design: Design[Any], run: Run[Any], figures: Mapping[str, Any], last
 
 
 def _lines(figures: Mapping[str, Any], played: str) -> list[str]:
-    parts = ", ".join(f"{kind} {_microwatts(uw)}" for kind, uw in figures["power_parts_uw"].items())
+    parts = ", ".join(f"{kind} {three_digits(uw)}" for kind, uw in figures["power_parts_uw"].items())
     width = max(map(len, figures["modules"]))
     return [
         f"area: {figures['area_um2'] / 1e6:#.4g} mm2, in {sum(figures['cells'].values()):,} cells, of which "
         f"{figures['flip_flops']:,} are flip-flops",
         *(
             f"  {name:{width}} {each['area_um2']:>10,.0f} um2 {each['flip_flops']:>5,} flip-flops "
-            f"{_microwatts(each['power_uw']):>8} uW"
+            f"{three_digits(each['power_uw']):>8} uW"
             for name, each in figures["modules"].items()
         ),
-        f"power: {_microwatts(figures['power_uw'])} uW at {figures['volts']:g} V and "
+        f"power: {three_digits(figures['power_uw'])} uW at {figures['volts']:g} V and "
         f"{figures['clock_hz']:,.0f} Hz ({parts})",
         f"timing: the longest path takes {figures['longest_path_ns']:.3g} ns, and the least hold slack is "
         f"{figures['hold_slack_ns']:.2g} ns",
         f"the netlist ran {played}, from a random state; after reset it equals the integer model",
         f"these are estimates from the netlist, and leave out: {'; '.join(LEFT_OUT)}",
     ]
-
-
-def _microwatts(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:#.3g}"
 
 
 def _sections(result: Asic) -> list[Plot | Table]:

@@ -86,15 +86,7 @@ class FilterConfig(FrontEndConfig):
         return self._front_memories(0)
 
     def input_feed(self) -> Feed:
-        return Feed(
-            stream=SAMPLES,
-            samples=("sample",),
-            transfers=self.frame_channels,
-            rate_hz=self.sample_rate_hz,
-            longest_wait=self.frame_clocks + self.pick_clocks,
-            slowest_clock_hz=self.slowest_clock_hz,
-            scale=self.uv_per_count,
-        )
+        return self._front_feed(self.frame_clocks)
 
     def interface(self) -> Interface:
         return Interface(

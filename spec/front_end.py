@@ -10,6 +10,7 @@ from myogate.spec.bandpass import SAMPLE_BITS, Cascade
 from myogate.spec.bandpass_steps import WORDS, schedule
 from myogate.spec.config import Config, setting, spell
 from myogate.spec.errors import InputError
+from myogate.spec.feed import Feed
 from myogate.spec.interface import Field, Register, Stream
 from myogate.spec.memory import Memory
 
@@ -120,6 +121,17 @@ class FrontEndConfig(Config):
             Memory(2 << max(15, self.frame_channels - 1, self.places - 1).bit_length(), SAMPLE_BITS + 2),
             Memory(self.queue_depth * parts, math.ceil((SAMPLE_BITS + 3 + tag_bits) / parts)),
             Memory(WORDS * self.places, self.cascade.state_bits),
+        )
+
+    def _front_feed(self, frame_clocks: int) -> Feed:
+        return Feed(
+            stream=SAMPLES,
+            samples=("sample",),
+            transfers=self.frame_channels,
+            rate_hz=self.sample_rate_hz,
+            longest_wait=frame_clocks + self.pick_clocks,
+            slowest_clock_hz=self.slowest_clock_hz,
+            scale=self.uv_per_count,
         )
 
     def front_end_registers(self) -> tuple[Register, ...]:

@@ -36,7 +36,10 @@ class Reason(IntEnum):
         "The pairs of neighbours differ in delay, as near a tendon or a swapped wire.",
     )
     SAMPLES_LOST = 16, "Samples were lost before or inside the window."
-    SETTLING = 24, "A loop has not yet found its delay or its median, or the median is at an end of its range."
+    SETTLING = (
+        24,
+        "A loop has not yet found its delay or its median, or the median is at an end of its range.",
+    )
     MISSING_SAMPLES = 31, "The recording lacks samples in or just before the epoch. Set by software."
 
     @property

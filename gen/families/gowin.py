@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -92,15 +93,11 @@ def build(layout: Layout, folder: Path, seed: int) -> Outcome:
     ]
     flags += ["--vopt", "sspi_as_gpio", "--write", "routed.json"]
     outcome = yowasp.nextpnr("nextpnr_himbaechel_gowin", flags, _KINDS, layout, folder, seed)
-    outcome.tool += " and gowin_pack"
-    if not outcome.misses():
-        outcome.bitstream = f"{layout.module}.fs"
-        # Some header pins belong to the slave SPI port, until they are given to the design.
-        packing = ["-c", "--sspi_as_gpio", "-d", _DIE, "-o", outcome.bitstream, "routed.json"]
-        call([sys.executable, "-m", "apycula.gowin_pack", *packing], cwd=folder)
-    for name in ("netlist.json", "routed.json", "placed.json"):
-        (folder / name).unlink(missing_ok=True)
-    return outcome
+    bitstream = f"{layout.module}.fs"
+    # Some header pins belong to the slave SPI port, until they are given to the design.
+    packing = ["-c", "--sspi_as_gpio", "-d", _DIE, "-o", bitstream, "routed.json"]
+    packer = partial(call, [sys.executable, "-m", "apycula.gowin_pack", *packing], cwd=folder)
+    return yowasp.pack(outcome, folder / "routed.json", bitstream, "gowin_pack", packer)
 
 
 FAMILY = Family(

@@ -9,6 +9,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -125,13 +126,9 @@ def build(layout: Layout, folder: Path, seed: int) -> Outcome:
     synthesise(layout, folder)
     flags = [f"--{layout.board.device}", "--package", layout.board.package, "--pcf", f"{layout.module}.pcf"]
     outcome = yowasp.nextpnr("nextpnr_ice40", [*flags, "--asc", "placed.asc"], _KINDS, layout, folder, seed)
-    outcome.tool += " and icepack"
-    if not outcome.misses():
-        outcome.bitstream = f"{layout.module}.bin"
-        yowasp.run("icepack", ["placed.asc", outcome.bitstream], folder, FAMILY.packages["icepack"])
-    for name in ("netlist.json", "placed.asc", "placed.json"):
-        (folder / name).unlink(missing_ok=True)
-    return outcome
+    bitstream = f"{layout.module}.bin"
+    packer = partial(yowasp.run, "icepack", ["placed.asc", bitstream], folder, FAMILY.packages["icepack"])
+    return yowasp.pack(outcome, folder / "placed.asc", bitstream, "icepack", packer)
 
 
 @dataclass(frozen=True)

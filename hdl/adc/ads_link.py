@@ -4,6 +4,7 @@ from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from myogate.hdl.dsp.compare import counted_to
 from myogate.spec.ads129x import WORD_BITS
 from myogate.spec.ads_chain import DESELECT_CYCLES, REST_CYCLES, AdsChainConfig
 
@@ -20,9 +21,7 @@ def delayed(m: Module, value: Value, clocks: int) -> Value:
     return value
 
 
-def reached(counter: Value, count: int) -> Value:
-    """For a counter that rises from 0: the first count with all of these bits set is `count` itself."""
-    return counter & count == count
+reached = counted_to
 
 
 class Link(wiring.Component):

@@ -9,7 +9,8 @@ from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from myogate.hdl.lock.gates import pick, reached
+from myogate.hdl.dsp.compare import counted_to
+from myogate.hdl.lock.gates import pick
 from myogate.spec import _lock_constants as spec
 from myogate.spec.delay_lock import DelayLockConfig
 
@@ -55,7 +56,7 @@ class Mains(wiring.Component):
         m.d.comb += [
             self.newest.eq(kept[0]),
             self.oldest.eq(kept[-1]),
-            self.hum.eq(reached(score, spec.MAINS_FOUND)),
+            self.hum.eq(counted_to(score, spec.MAINS_FOUND)),
         ]
         with m.If(self.keep):
             m.d.sync += kept.eq(Cat(self.b, kept))
@@ -91,7 +92,7 @@ class Lock(wiring.Component):
             following.eq(score + Mux(self.look & (change[1] | ~self.full), change, 0)),
             self.weak.eq((following < 0) | (self.searched & (score <= spec.LOCK_START))),
             self.firm.eq(score >= spec.LOCK_FIRM),
-            self.full.eq(reached(score, spec.LOCK_FULL)),
+            self.full.eq(counted_to(score, spec.LOCK_FULL)),
         ]
         m.d.sync += score.eq(Mux(self.restart, spec.LOCK_START, following))
         return m
@@ -132,14 +133,14 @@ class Scout(wiring.Component):
         score = Signal(range(spec.RIVAL_WINS + 1), init=spec.RIVAL_START)
         bit = pick(dict(enumerate([*near, *far])), rival)
         shorter, reachable = (bisect_left(lags, end) for end in (config.lags.start, config.lags.stop))
-        is_last = reached(rival, len(lags) - 1)
+        is_last = counted_to(rival, len(lags) - 1)
         change = Signal(signed(2))
         following = Signal(signed(len(score) + 1))
         m.d.comb += [
             change.eq((bit == Mux(shifted, earlier_b, self.b)) - (self.on_time == self.b) - self.toll),
             following.eq(score + Mux(self.look, change, 0)),
             self.searched.eq((following < 0) & is_last & ~self.cleared),
-            self.beaten.eq(reached(score, spec.RIVAL_WINS)),
+            self.beaten.eq(counted_to(score, spec.RIVAL_WINS)),
             self.outside.eq((rival < shorter) | (rival >= reachable)),
         ]
         with m.If(self.restart):

@@ -1,15 +1,10 @@
-"""Two things written so that they take fewer gates than synthesis would find by itself."""
+"""A multiplexer, written so that it takes fewer gates than synthesis would find by itself."""
 
 import functools
 import operator
 from collections.abc import Mapping
 
 from amaranth import Value
-
-
-def reached(count: Value, highest: int) -> Value:
-    """Whether a count that is not past `highest` is there. No lower number has all the same ones."""
-    return count & highest == highest
 
 
 def pick(choices: Mapping[int, Value], index: Value) -> Value:

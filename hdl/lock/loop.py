@@ -4,7 +4,8 @@ from amaranth import Array, Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from myogate.hdl.lock.gates import pick, reached
+from myogate.hdl.dsp.compare import counted_to
+from myogate.hdl.lock.gates import pick
 from myogate.spec._lock_constants import LOOP_ONE, SEARCH_GAIN
 from myogate.spec.delay_lock import DelayLockConfig
 
@@ -47,13 +48,13 @@ class Loop(wiring.Component):
         moved = Signal(len(delay) + 1)
         m.d.comb += moved.eq(delay + Mux(moves, step, 0))
         leaves = moved[LOOP_ONE.bit_length() - 1] != self.lag[0]
-        m.d.comb += self.at_edge.eq(leaves & Mux(down, self.lag == lags[0], reached(self.lag, lags[-1])))
+        m.d.comb += self.at_edge.eq(leaves & Mux(down, self.lag == lags[0], counted_to(self.lag, lags[-1])))
 
         turn = Signal(range(len(starts)))
         with m.If(self.restart):
             m.d.sync += [
                 delay.eq(Array([*starts[1:], starts[0]])[turn]),
-                turn.eq(Mux(reached(turn, len(starts) - 1), 0, turn + 1)),
+                turn.eq(Mux(counted_to(turn, len(starts) - 1), 0, turn + 1)),
             ]
         with m.Else():
             m.d.sync += delay.eq(moved)

@@ -6,7 +6,7 @@ from amaranth import Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
-from myogate.hdl.lock.gates import reached
+from myogate.hdl.dsp.compare import counted_to
 from myogate.spec._lock_constants import PULSE_SAMPLES, PULSES, READING_LEAD, TOLL_LOOKS
 from myogate.spec.delay_lock import DelayLockConfig
 
@@ -39,9 +39,9 @@ class Timing(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         config, length = self._config, self._config.epoch_samples
-        m.d.comb += self.last.eq(reached(self.position, length - 1))
+        m.d.comb += self.last.eq(counted_to(self.position, length - 1))
         m.d.sync += self.position.eq(Mux(self.last, 0, self.position + 1))
-        m.d.sync += self.filled.eq(self.filled | reached(self.position, config.filling_samples - 1))
+        m.d.sync += self.filled.eq(self.filled | counted_to(self.position, config.filling_samples - 1))
 
         if self._is_shared(cycle := TOLL_LOOKS * config.look_samples):
             looks = self.position[config.look_samples.bit_length() - 1 : cycle.bit_length() - 1]
@@ -73,7 +73,7 @@ class Timing(wiring.Component):
         if self._is_shared(period):
             return self.position[: period.bit_length() - 1]
         count = Signal(range(period), name=name)
-        m.d.sync += count.eq(Mux(reached(count, period - 1), 0, count + 1))
+        m.d.sync += count.eq(Mux(counted_to(count, period - 1), 0, count + 1))
         return count
 
     def _is_shared(self, period: int) -> bool:

@@ -43,6 +43,10 @@ class Export:
         found = next((mark for mark in "\t;|," if mark in self.lines[index]), "\t")
         return Dialect(self.separator or found)
 
+    def check_one_table(self, stream: str | None) -> None:
+        if stream is not None:
+            raise InputError(f"{self.name} holds one table, so --stream does not apply")
+
     def error(self, index: int, problem: str) -> InputError:
         return InputError(f"{self.name}, line {index + 1}: {problem}")
 
@@ -95,6 +99,12 @@ class Body:
         if column in self.table.clocks:
             unit = "s"
         return times.from_times(times.past_midnight(values) if unit == "s" else values, unit, self.where)
+
+    def note_cut(self, stated_rows: int) -> None:
+        if (rows := len(self.table.values)) < stated_rows:
+            self.table.warnings[:] = [
+                f"{self.name} is cut off: {rows:,} of its {stated_rows:,} rows were read"
+            ]
 
     def described(self, contents: Contents, what: str) -> Contents:
         warnings = (*self.table.warnings, *contents.warnings)

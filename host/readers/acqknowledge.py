@@ -70,10 +70,7 @@ def contents(export: Export, stream: str | None) -> Contents:
     lead = int(bool(time) if found else body.filled > count)
     values = body.channels(range(lead, lead + count), lead + count)
     longest = max(lengths, default=len(values))
-    if len(values) < longest:
-        body.table.warnings[:] = [
-            f"{export.name} is cut off: {len(values):,} of its {longest:,} rows were read"
-        ]
+    body.note_cut(longest)
     channels = [
         _channel(texts[2 * n], unit_named(texts[2 * n + 1]), rate_hz, values[:, n], round(longest / length))
         for n, length in enumerate(lengths or [longest] * count)

@@ -42,8 +42,6 @@ def contents(export: Export, stream: str | None) -> Contents:
 
     timing = body.timing(clocks[0] if clocks else None, record.get("time_units") or "s")
     count = record.get("count", "")
-    if re.fullmatch(r"[0-9]{1,12}", count) and int(count) > len(values) and timing.places is None:
-        body.table.warnings[:] = [
-            f"{export.name} is cut off: {len(values):,} of its {int(count):,} rows were read"
-        ]
+    if re.fullmatch(r"[0-9]{1,12}", count) and timing.places is None:
+        body.note_cut(int(count))
     return body.described(_export.in_time(export.name, channels, timing, rate_hz, stream), "Noraxon's export")

@@ -34,8 +34,7 @@ def contents(export: Export, stream: str | None) -> Contents:
     """A row is a counter, microvolts, then perhaps acceleration, the other inputs and the computer's time."""
     if _is_raw_card(export):
         return _raw_card(export, stream)
-    if stream is not None:
-        raise InputError(f"{export.name} holds one table, so --stream does not apply")
+    export.check_one_table(stream)
     if (first := export.find(_NUMBERS)) is None:
         raise InputError(f"{export.name} has no row of numbers")
     titles, lines = " ".join(export.lines[:first]), export.lines[first:]

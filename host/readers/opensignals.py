@@ -28,8 +28,7 @@ def wrote(export: Export) -> bool:
 def contents(export: Export, stream: str | None) -> Contents:
     """Each device has a counter, digital pins and then its analogue inputs. Only those are channels."""
     name, described = export.name, export.find(_DESCRIPTION)
-    if stream is not None:
-        raise InputError(f"{name} holds one table, so --stream does not apply")
+    export.check_one_table(stream)
     first = None if described is None else export.find(_NUMBERS, described)
     if described is None or first is None:
         raise InputError(f"{name} is not a whole OpenSignals file: it lacks its line of JSON, or its samples")

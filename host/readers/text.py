@@ -55,8 +55,7 @@ def read_text(
         dialect = detect(name, lines, separator, decimal)
         if delsys.wrote(lines):
             return delsys.contents(name, Parser(name, lines, dialect).parse(ragged=True), dialect, stream)
-        if stream is not None:
-            raise InputError(f"{name} holds one table, so --stream does not apply")
+        export.check_one_table(stream)
         turned = _turned(lines, dialect)
         own = replace(dialect, separator="\t", paired=False) if turned else dialect
         table = Parser(name, turned or lines, own, "column" if turned else "line").parse()

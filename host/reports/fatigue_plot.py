@@ -34,7 +34,7 @@ VARIABLES = {
 
 WIDTH_IN = 7.2
 """A journal's page."""
-_LEAST_RANGE = 5
+LEAST_RANGE = 5
 """Percent to either side of 100, so that a flat course does not look dramatic."""
 
 
@@ -78,6 +78,11 @@ def draw(figure: "Figure", panels: Sequence[Panel], force: tuple[str, Course] | 
     figure.align_ylabels()
 
 
+def three_digits(value: float) -> str:
+    """At the least, and with no exponent for a large value."""
+    return f"{value:#.3g}" if value < 99.9 else f"{value:,.0f}"
+
+
 def _printed(unit: str) -> str:
     return unit.replace("uV", "\N{MICRO SIGN}V")
 
@@ -96,7 +101,7 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
                 continue
             if len(own) == 1:
                 unit = _printed(unit_of(name, panel.amplitude_unit))
-                initial = f"{fit['initial']:#.3g}" if fit["initial"] < 99.9 else f"{fit['initial']:.0f}"
+                initial = three_digits(fit["initial"])
                 label = f"{label}: {initial} {unit}, {fit['slope_percent_per_min']:+.1f} %/min"
             shares = 100 * rows[name][inside] / fit["initial"]
             style: dict[str, Any] = {"color": variable.colour, "ms": size, "mfc": "none", "mew": 0.8}
@@ -118,7 +123,7 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
                 label=text.capitalize(),
             )
     low, high = axes.get_ylim() if axes.lines else (100, 100)
-    axes.set_ylim(min(low - 0.06 * (high - low), 100 - _LEAST_RANGE), max(high, 100 + _LEAST_RANGE))
+    axes.set_ylim(min(low - 0.06 * (high - low), 100 - LEAST_RANGE), max(high, 100 + LEAST_RANGE))
     axes.axhline(100, color="0.75", lw=0.6, zorder=0)
     axes.set_ylabel("Share of the initial value (%)")
     if axes.get_legend_handles_labels()[0]:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import signal
 
 from myogate.host.units import trains
 from myogate.host.units.separation import silhouette
 from myogate.host.units.trains import Train
-from myogate.host.units.windows import Values, Windows
+from myogate.host.units.windows import Values, Windows, whitening
 from myogate.spec.units import UnitsConfig
 
 THRESHOLD = 0.72
@@ -66,7 +66,7 @@ class Fitter:
         common = np.kron(np.eye(config.taps), np.ones((channels, channels))) * (channels > 1)
         extra = _RIDGE * np.eye(len(covariance)) + _COMMON_MODE * common
         self.power = covariance + np.diag(covariance).mean() * extra
-        self._whiten = linalg.lapack.dtrtri(linalg.cholesky(self.power, lower=True), lower=True)[0]
+        self._whiten = whitening(self.power)
 
     def fit(self, marks: Sequence[Train]) -> list[Fit]:
         """Each train needs a few firings away from the signal's ends: see `usable`."""

@@ -10,12 +10,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import signal
 from scipy.signal.windows import tukey
 
 from myogate.host.units import trains
 from myogate.host.units.trains import Rhythm, Train
-from myogate.host.units.windows import Values, Windows, placed, potentials
+from myogate.host.units.windows import Values, Windows, placed, potentials, whitening
 
 log = logging.getLogger(__name__)
 
@@ -98,8 +98,7 @@ class _Search:
             values = values - placed(known, len(values), *extent) @ np.concatenate(self._potentials)
         self.windows = Windows(values.astype(np.float32), _TAPS, spacing)
         covariance = self.windows.covariance()
-        factor = linalg.cholesky(covariance + _RIDGE * np.eye(len(covariance)), lower=True)
-        self._whiten = linalg.lapack.dtrtri(factor, lower=True)[0].astype(np.float32)
+        self._whiten = whitening(covariance + _RIDGE * np.eye(len(covariance))).astype(np.float32)
 
     def climb(self, random: np.random.Generator) -> list[Train]:
         """From the strongest of some random windows, towards outputs with tall positive peaks."""

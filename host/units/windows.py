@@ -70,6 +70,11 @@ class Windows:
                 yield slice(start, None, step), own[first:][: count * self.taps].reshape(count, -1)
 
 
+def whitening(covariance: Values) -> Values:
+    """The matrix that makes windows of this covariance white."""
+    return linalg.lapack.dtrtri(linalg.cholesky(covariance, lower=True), lower=True)[0]
+
+
 def placed(trains: Sequence[Train], frames: int, before: int, after: int) -> sparse.csr_array:
     """The matrix that lays potentials, end to end, at their firings. Each is `before + after` long."""
     offsets, length = np.arange(-before, after), before + after

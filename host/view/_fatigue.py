@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6 import QtCore, QtWidgets
 
-from myogate.host.reports.fatigue_plot import VARIABLES, unit_of
+from myogate.host.reports.fatigue_plot import LEAST_RANGE, VARIABLES, three_digits, unit_of
 from myogate.host.view import panels
 from myogate.host.view._courses import Course, Epoch
 from myogate.host.view.history import KEPT_S
@@ -26,8 +26,6 @@ _REFUSALS = {
     "reason": ("x", "\N{MULTIPLICATION SIGN} Velocity"),
     "frequency_reason": ("+", "+ Frequencies"),
 }
-_LEAST_RANGE = 5
-"""Percent to either side of 100, so that a flat course does not look dramatic."""
 
 
 class FatiguePlot(QtWidgets.QWidget):
@@ -75,7 +73,7 @@ class FatiguePlot(QtWidgets.QWidget):
         words = "Points from the FPGA; contractions, shares and lines by software"
         self.panel.setTitle(f"{escape(title)}. {words}" if epochs else "Fatigue: no epoch yet")
         times_s = np.array([(epoch.start_s + epoch.end_s) / 2 for epoch in epochs])
-        seen = [np.array([100.0 - _LEAST_RANGE, 100 + _LEAST_RANGE])]
+        seen = [np.array([100.0 - LEAST_RANGE, 100 + LEAST_RANGE])]
         for name in VARIABLES:
             course = courses.get(name) or Course(np.full(len(epochs), np.nan), ())
             known, fits = np.isfinite(course.shares), [fit for fit in course.fits if fit]
@@ -108,6 +106,5 @@ def _figures(name: str, course: Course, amplitude_unit: str) -> str:
     if not course.fits or (fit := course.fits[-1]) is None:
         return text + f"a line needs {FEWEST_EPOCHS} steady epochs"
     low, high = map(fit.percent, fit.slope_interval)
-    initial = f"{fit.initial:#.3g}" if fit.initial < 99.9 else f"{fit.initial:.0f}"
     slope = f"{fit.percent(fit.slope_per_min):+.1f} %/min ({low:+.1f} to {high:+.1f})"
-    return text + f"{initial} {unit_of(name, amplitude_unit)}, {slope}"
+    return text + f"{three_digits(fit.initial)} {unit_of(name, amplitude_unit)}, {slope}"
