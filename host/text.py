@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text as editors and spreadsheets save it, and as it can be shown."""
 
 import chardet
 
@@ -10,3 +10,8 @@ def decode(data: bytes) -> str:
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
     text = data.decode(found["encoding"] or "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def printable(text: str, instead: str = " ") -> str:
+    """Without control codes, which a terminal would obey and which XML and headers cannot hold."""
+    return "".join(letter if letter.isprintable() else instead for letter in text)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from myogate.host.files import staging
+from myogate.host.files import refuse_overwriting, staging
 from myogate.host.recording import Recording, spell_channels
 from myogate.host.reports import results
 from myogate.host.reports.report import Shown, write_report
@@ -128,10 +128,7 @@ def _check(
     sim.check_options(entry, options)
     if not 0 <= seed < 2**32:
         raise InputError(f"--seed must be 0 to {2**32 - 1}, not {seed}")
-    read = [Path(each) for each in inputs if isinstance(each, str | Path) and Path(each).is_file()]
-    for path in () if output is None else (Path(output, name) for name in _OUTPUTS):
-        if path.exists() and any(map(path.samefile, read)):
-            raise InputError(f"{path} is an input, and would be overwritten: choose another -o")
+    refuse_overwriting(inputs, output, _OUTPUTS)
 
 
 def _columns(source: Recording, options: Options, firings: str | Path | None) -> list[int]:

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from myogate.host.analysis.activity import Span
-from myogate.host.files import staging
+from myogate.host.files import refuse_overwriting, staging
 from myogate.host.recording import Recording
 from myogate.host.reports import fatigue_plot, results
 from myogate.host.reports.fatigue_plot import VARIABLES, Panel
 from myogate.host.reports.findings import Plot, Table
-from myogate.host.reports.report import Shown, render, write_report
+from myogate.host.reports.report import Shown, write_report
 from myogate.run import sim
 from myogate.run.design import Overrides
 from myogate.run.study import auxiliary, velocity
@@ -68,10 +68,7 @@ def fatigue(
     aux = options.aux or _choice.force_channel(source)
     if (column := auxiliary.column_of(source, aux, options.mark)) is not None:
         source = dataclasses.replace(source, auxiliary=source.auxiliary | {column})
-    if output is not None and isinstance(recording, str | Path):
-        for path in (Path(output, name) for name in _OUTPUTS):
-            if path.exists() and path.samefile(recording):
-                raise InputError(f"{path} is the recording, and would be overwritten: choose another -o")
+    refuse_overwriting([recording], output, _OUTPUTS)
 
     chosen = _choice.choose(source, options, span_s, settings)
     placed = dataclasses.replace(options, aux=aux, grid="none" if chosen.survey else options.grid)
@@ -234,8 +231,7 @@ def _write(
         for name, columns in tables.items():
             results.write_csv(scratch / name, columns)
         results.write_json(scratch / "summary.json", found.summary)
-        for kind in ("svg", "pdf", "png"):
-            (scratch / f"fatigue.{kind}").write_bytes(render(plots[0], kind, fatigue_plot.WIDTH_IN, 300))
+        fatigue_plot.save(plots[0], scratch / "fatigue")
         table = Table("Contractions", "As in contractions.csv.", found.contractions)
         write_report(scratch / "report.html", found.title, found.lines, notes, [*plots, table])
     for name in {"maps.csv", "zones.csv"} - tables.keys():  # An earlier run's would pass for this one's.

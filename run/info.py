@@ -15,6 +15,7 @@ from myogate.host.recording import Recording, spell_channels
 from myogate.host.reports import results, survey_plots
 from myogate.host.reports.findings import Plot, Table
 from myogate.host.reports.report import Shown, write_report
+from myogate.host.text import printable
 from myogate.run import catalogue
 from myogate.run.sim import Source, open_recording, span_of
 from myogate.run.study import auxiliary, example
@@ -88,10 +89,13 @@ def info(
     lines += ["all from software: rows are tried on the integer model, not the Verilog"]
     lines += [f"read as {source.reading}"] * bool(source.reading)
     lines += [f"warning: {warning}" for warning in source.warnings]
-    title = f"{_printable(source.name)}: {len(source.labels)} channel{'s' * (len(source.labels) > 1)}"
+    title = f"{printable(source.name, '?')}: {len(source.labels)} channel{'s' * (len(source.labels) > 1)}"
     title += f", {source.rate_hz:g} Hz, {source.duration_s:.6g} s"
     result = Info(
-        title, tuple(map(_printable, lines)), command, _summary(source, span_s, found, force, command)
+        title,
+        tuple(printable(line, "?") for line in lines),
+        command,
+        _summary(source, span_s, found, force, command),
     )
     if output is not None:
         notes = [
@@ -106,11 +110,6 @@ def info(
             results.write_json(scratch / "info.json", result.summary)
             write_report(scratch / "info.html", title, headline, notes, _sections(source, found, force))
     return result._showing(lambda: _sections(source, found, force))
-
-
-def _printable(line: str) -> str:
-    """A label may hold a terminal's control codes."""
-    return "".join(letter if letter.isprintable() else "?" for letter in line)
 
 
 def _channel_lines(source: Recording, found: Survey) -> Iterator[str]:

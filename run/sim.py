@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from myogate.gen import tools
 from myogate.host import readers
 from myogate.host.analysis.frontend import MONTAGES
-from myogate.host.files import staging
+from myogate.host.files import refuse_overwriting, staging
 from myogate.host.recording import Recording, spell_channels
 from myogate.host.reports import results
 from myogate.host.reports.findings import Findings, Plot, Table
@@ -87,10 +87,7 @@ def simulate(
         return _result(*_study(job))
 
     folder = Path(output)
-    if isinstance(recording, str | Path):
-        for path in (folder / name for name in OUTPUTS):
-            if path.exists() and path.samefile(recording):
-                raise InputError(f"{path} is the recording, and would be overwritten: choose another -o")
+    refuse_overwriting([recording], folder, OUTPUTS)
     with staging(folder) as scratch:
         job, findings = _study(
             dataclasses.replace(job, waves=scratch / "waves.fst" if options.waves else None)

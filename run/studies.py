@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from myogate.host.files import staging
+from myogate.host.files import refuse_overwriting, staging
 from myogate.host.reports import fatigue_plot, results, study_plot
 from myogate.host.reports.findings import Plot, Table
-from myogate.host.reports.report import Shown, render, write_report
+from myogate.host.reports.report import Shown, write_report
 from myogate.host.reports.study_plot import Group
+from myogate.host.text import printable
 from myogate.model.trend import FEWEST_EPOCHS
 from myogate.run import sim
 from myogate.run.design import Overrides
@@ -25,8 +26,12 @@ from myogate.spec.errors import InputError
 from myogate.tb.harness import ENGINES
 
 FORMAT = 1
-_KINDS = ("svg", "pdf", "png")
-_OUTPUTS = ("contractions.csv", "summary.json", "report.html", *(f"study.{kind}" for kind in _KINDS))
+_OUTPUTS = (
+    "contractions.csv",
+    "summary.json",
+    "report.html",
+    *(f"study.{kind}" for kind in fatigue_plot.KINDS),
+)
 _COLUMNS = (*_fits.COLUMNS, "channels_used", "ied_used_mm", "amplitude_unit", "warnings", "error")
 _NO_CONTRACTION = f"no contraction is steady for {FEWEST_EPOCHS} epochs: give fit, or shorten epoch"
 _PRINTED, _REPORTED = 10, 1000
@@ -74,10 +79,7 @@ def study(
     read = read_plan(path, Defaults(options, settings, rate_hz, unit))
     how = _groups.grouping(read, [by] if isinstance(by, str) else by, subject)
     takes = [row.take for row in read.rows if row.take]
-    if output is not None:
-        outputs = {Path(output, name).resolve() for name in _OUTPUTS}
-        for source in (each for each in (path, *(take.path for take in takes)) if each.resolve() in outputs):
-            raise InputError(f"{source} would be overwritten: choose another -o")
+    refuse_overwriting((path, *(take.path for take in takes)), output, _OUTPUTS)
 
     done = iter(pool.finish(takes, on_point, "Study"))
     outcomes = [next(done) if row.take else {"error": row.error} for row in read.rows]
@@ -109,7 +111,7 @@ def study(
     lines += _first([f"warning: {text}" for text in warnings], "summary.json")
     found = Study(
         f"study of {path.name}: {len(outcomes)} recording{'s' * (len(outcomes) > 1)}",
-        tuple("".join(each if each.isprintable() else " " for each in line) for line in lines),
+        tuple(map(printable, lines)),
         rows,
         results.plain(summary),
     )
@@ -269,6 +271,5 @@ def _write(folder: Path, found: Study, figure: Plot, tables: Sequence[Table]) ->
     with staging(folder) as scratch:
         results.write_csv(scratch / "contractions.csv", results.without_formulas(found.rows))
         results.write_json(scratch / "summary.json", found.summary)
-        for kind in _KINDS:
-            (scratch / f"study.{kind}").write_bytes(render(figure, kind, fatigue_plot.WIDTH_IN, 300))
+        fatigue_plot.save(figure, scratch / "study")
         write_report(scratch / "report.html", found.title, found.lines, notes, [figure, *tables])

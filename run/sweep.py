@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from myogate.host.files import staging
+from myogate.host.files import refuse_overwriting, staging
 from myogate.host.readers import FORMATS, from_array
 from myogate.host.recording import Recording
 from myogate.host.reports import results, sweep_plots
@@ -162,11 +162,7 @@ def _sources(
                 else from_array(each, rate_hz, unit, name=f"array {number}")
             )
             sources[f"{held.name} ({number})" if held.name in sources else held.name] = held
-    written = (*OUTPUTS, "contractions.csv")
-    outputs = {(Path(output) / name).resolve() for name in written} if output is not None else set()
-    for name, source in sources.items():
-        if isinstance(source, Path) and source.resolve() in outputs:
-            raise InputError(f"{name} is a recording, and would be overwritten: choose another -o")
+    refuse_overwriting(sources.values(), output, (*OUTPUTS, "contractions.csv"))
     return sources
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from myogate.spec import ads129x
 from myogate.spec._ads_board import TIMED_FRAMES
 from myogate.spec.ads129x import RATES_KHZ
-from myogate.spec.interface import Field, Pin, Register, Stream
+from myogate.spec.interface import Field, Pin, Register, Stream, list_codes
 
 if TYPE_CHECKING:
     from myogate.spec.ads_chain import AdsChainConfig
@@ -40,10 +40,6 @@ class Error(IntEnum):
     BAD_GAIN = 10
     BAD_INPUT = 11
     EARLY_DRDY = 12
-
-
-def _codes(kind: type[IntEnum]) -> str:
-    return ", ".join(f"{member.value} `{member.name.lower()}`" for member in kind)
 
 
 def samples_stream(config: AdsChainConfig) -> Stream:
@@ -98,11 +94,11 @@ def registers(config: AdsChainConfig) -> tuple[Register, ...]:
             0, "rw", Field("rate_khz", 4, "The nominal rate: 1, 2, 4 or 8.", unit="kHz"), config.rate_khz
         ),
         Register(1, "rw", Field("gain", 5, "The converters' gain."), config.gain),
-        Register(2, "rw", Field("input_select", 3, f"{_codes(Input)}."), input_select),
+        Register(2, "rw", Field("input_select", 3, f"{list_codes(Input)}."), input_select),
         Register(3, "wo", Field("restart", 1, "Any write starts the converters anew.")),
-        Register(4, "ro", Field("state", 2, f"{_codes(State)}.")),
+        Register(4, "ro", Field("state", 2, f"{list_codes(State)}.")),
         Register(
-            5, "ro", Field("error", 4, f"The latest error since a register was written: {_codes(Error)}.")
+            5, "ro", Field("error", 4, f"The latest error since a register was written: {list_codes(Error)}.")
         ),
         Register(6, "ro", Field("error_chip", 5, "The chip that `error` names, from 1, or 0 for none.")),
         Register(7, "ro", Field("dropped", config.dropped_bits, "Frames dropped since reset. It wraps.")),

@@ -5,6 +5,7 @@ The Amaranth signature, the Verilog ports, the harness and the manual's tables a
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -131,6 +132,11 @@ class Register:
     def meaning(self) -> str:
         of = f"Of the last `{self.mirror.stream}`: " if self.mirror and self.mirror.field else ""
         return of + self.field.meaning
+
+
+def list_codes(kind: type[IntEnum]) -> str:
+    """For the description of a field that holds one of these."""
+    return ", ".join(f"{member.value} `{member.name.lower()}`" for member in kind)
 
 
 def mirror(stream: Stream, address: int, *fields: str) -> tuple[Register, ...]:

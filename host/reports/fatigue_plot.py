@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myogate.host.analysis.activity import Course
+from myogate.host.reports.report import Plot, render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+KINDS = ("svg", "pdf", "png")
 
 
 class Variable(NamedTuple):
@@ -131,3 +135,9 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
         axes.legend(title=panel.title, ncols=2, fontsize=8, handletextpad=0.2, borderaxespad=0.2, **place)
     else:
         axes.set_title(f"{panel.title}: nothing could be fitted", loc="left", fontsize=9)
+
+
+def save(plot: Plot, stem: Path) -> None:
+    """As each of `KINDS`, at a journal's width and resolution."""
+    for kind in KINDS:
+        stem.with_suffix(f".{kind}").write_bytes(render(plot, kind, WIDTH_IN, 300))

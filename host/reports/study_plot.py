@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from myogate.host.reports.fatigue_plot import VARIABLES
+from myogate.host.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -110,7 +111,5 @@ def _spread(count: int) -> np.ndarray:
 
 
 def _label(text: str, width: int, lines: int = 4) -> str:
-    """An SVG cannot hold control codes."""
-    printable = "".join(letter if letter.isprintable() else " " for letter in text)
-    wrapped = textwrap.wrap(printable, width)
+    wrapped = textwrap.wrap(printable(text), width)
     return "\n".join(wrapped[:lines]) + "\N{HORIZONTAL ELLIPSIS}" * (len(wrapped) > lines)

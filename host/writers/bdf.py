@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from myogate.host.text import printable
 from myogate.host.writers import bdf_header
 from myogate.host.writers.bdf_header import FULL_SCALE, Signal
 from myogate.host.writers.output import DiskError, Output
@@ -94,8 +95,7 @@ class BdfWriter:
         if len(self._notes) >= NOTE_BACKLOG + self._more_notes:
             self.notes_left_out += 1
             return
-        printable = "".join(c if c.isprintable() else " " for c in text)
-        short = printable.encode()[:_LONGEST_NOTE].decode(errors="ignore")
+        short = printable(text).encode()[:_LONGEST_NOTE].decode(errors="ignore")
         duration = f"\x15{self._time(length)}" if length else ""
         self._notes.append(f"+{self._time(sample)}{duration}\x14{short}\x14\0".encode())
 

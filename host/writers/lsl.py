@@ -9,6 +9,7 @@ from lxml import etree
 
 from myogate.host.device.blocks import Block
 from myogate.host.device.driver import Device
+from myogate.host.text import printable
 from myogate.host.writers import events
 from myogate.host.writers.files import detail_names, equipment, side_names
 from myogate.host.writers.lsl_server import Server
@@ -136,4 +137,4 @@ def _describe(
 
 def _add(parent: etree._Element, children: Mapping[str, object]) -> None:
     for name, value in children.items():
-        etree.SubElement(parent, name).text = "".join(c if c.isprintable() else " " for c in str(value))
+        etree.SubElement(parent, name).text = printable(str(value))

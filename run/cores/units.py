@@ -235,4 +235,3 @@ ENTRY = Entry(
     options=("ied_mm", "band", "aux", "decoder"),
     presets=_PRESETS,
 )
-study = ENTRY.study

@@ -53,7 +53,7 @@ def motor_units(cores: Sequence[str]) -> Rows:
         best = [
             max((trains.agreement(maker, unit, rate_hz) for unit in units), default=0) for maker in makers
         ]
-        each, found = ", ".join(f"{100 * share:.0f}" for share in best), sum(share >= FOUND for share in best)
+        each, found = ", ".join(f"{100 * share:.1f}" for share in best), sum(share >= FOUND for share in best)
         rows.append((name, str(len(units)), str(found), each, f"{run['seconds'] / quickest_s:.2f}"))
     return rows
 

@@ -149,7 +149,7 @@ def review(
         Plot(
             "Potentials",
             "Software: each unit's mean single differentials down the columns, over "
-            f"{2000 * velocity.REACH_S:g}ms, less the other units. The row of its velocity is in colour.",
+            f"{2000 * velocity.REACH_S:g} ms, less the other units. The row of its velocity is in colour.",
             partial(
                 unit_plots.potentials,
                 found=found,

@@ -15,6 +15,14 @@ from myogate.spec.errors import InputError
 AUTO = "auto"
 
 
+def rows_wanted(options: Options) -> int:
+    """How often `--channels` is `auto`: every time, or never."""
+    wanted = sum(text.strip().lower() == AUTO for text in options.channels)
+    if 0 < wanted < len(options.channels):
+        raise InputError("--channels auto cannot be mixed with lists: myogate info ranks the rows")
+    return wanted
+
+
 def suits(entry: Entry[Any], row: Row) -> bool:
     """Whether a core can be set to the row's spacing."""
     try:
@@ -56,13 +64,11 @@ def resolve(
 
     `settings` are the design's. If it has an `array`, the rows must pass that as it is set.
     """
-    wanted = sum(text.strip().lower() == AUTO for text in options.channels)
+    wanted = rows_wanted(options)
     if not wanted:
         if options.grid is not None and options.grid.lower() != "none" and "ied_mm" not in entry.options:
             raise InputError(f"{entry.name} measures no velocity, so --grid is only for its --channels auto")
         return options, []
-    if wanted < len(options.channels):
-        raise InputError("--channels auto cannot be mixed with lists: myogate info ranks the rows")
     grids = grids_of(recording, options.grid, options.ied_mm)
     if not grids:
         if options.grid is not None:

@@ -48,11 +48,10 @@ def choose(
     recording: Recording, options: Options, span_s: tuple[float, float], settings: Mapping[str, Any]
 ) -> Chosen:
     """The user's lists; or else every good row of the grid; or else what gives frequencies and amplitudes."""
-    listed = [text for text in options.channels if text.strip().lower() != auto_channels.AUTO]
-    if listed and len(listed) < len(options.channels):
-        raise InputError("--channels auto cannot be mixed with lists: myogate info ranks the rows")
-    if listed:
-        return Chosen([_listed(recording, recording.select(text), options.ied_mm) for text in listed])
+    if options.channels and not auto_channels.rows_wanted(options):
+        return Chosen(
+            [_listed(recording, recording.select(text), options.ied_mm) for text in options.channels]
+        )
     if not recording.emg:
         raise InputError(f"{recording.name} has no channel that is EMG: name one with --channels")
     few = len(recording.emg) + recording.is_differential(recording.emg) < 4

@@ -11,7 +11,7 @@ from myogate.spec import rhd2000
 from myogate.spec.ads_chain import OUTAGE_BITS
 from myogate.spec.config import exact, setting, spell
 from myogate.spec.errors import InputError
-from myogate.spec.interface import Field, Pin, Register
+from myogate.spec.interface import Field, Pin, Register, list_codes
 from myogate.spec.memory import Memory
 from myogate.spec.rhd2000 import AUX_INPUTS, CONVERTER_CHANNELS
 from myogate.spec.sources.base import LEAST_ANALYSIS_HZ, Converter
@@ -58,10 +58,6 @@ _ADVICE = {
     Error.READ_BACK: "its registers do not read back as written: check the wire rhd_mosi",
     Error.LOST: "it gave a wrong answer while it ran: check the cable's plugs and the supply",
 }
-
-
-def _codes(kind: type[IntEnum]) -> str:
-    return ", ".join(f"{member.value} `{member.name.lower()}`" for member in kind)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -199,8 +195,8 @@ class Rhd2132(Converter):
     def registers(self) -> tuple[Register, ...]:
         scales = "0: no test current. Else through 0.1 pF (1), 1 pF (2) or 10 pF (4)."
         return (
-            Register(0, "ro", Field("state", 3, f"{_codes(State)}.")),
-            Register(1, "ro", Field("error", 3, f"The latest error since reset: {_codes(Error)}.")),
+            Register(0, "ro", Field("state", 3, f"{list_codes(State)}.")),
+            Register(1, "ro", Field("error", 3, f"The latest error since reset: {list_codes(Error)}.")),
             Register(2, "ro", Field("attempts", 2, f"Starts in a row that have failed, up to {ATTEMPTS}.")),
             Register(3, "ro", Field("dropped", OUTAGE_BITS, "Frames that faults have cost. It wraps.")),
             Register(4, "ro", Field("miso_delay", 8, "The clocks after which a bit is sampled.")),

@@ -137,7 +137,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(signal, tmp_path, capsys, wo
 def test_a_recording_is_never_overwritten(signal, tmp_path, capsys):
     before = signal.rename("results.csv").read_bytes()
     assert main(["sim", "bitstream", "results.csv", *ROW, "-o", "."]) == 2
-    assert "is the recording" in capsys.readouterr().err
+    assert "is an input" in capsys.readouterr().err
     assert (tmp_path / "results.csv").read_bytes() == before
 
 

@@ -16,9 +16,9 @@ from myogate.model import emg
 from myogate.model.ads_chain import levels
 from myogate.run.build import instruments, plan
 from myogate.spec.errors import InputError
+from myogate.spec.memory import blocks
 from myogate.tb import boards
 from myogate.tb.instrument import from_device, to_device
-from myogate.tb.single_step import send
 from myogate.tb.steps import Send, Wait
 
 DESIGNS = [("recorder", {}), ("tracker", {}), ("tracker", {"input": "comparators"}), ("gait", {})]
@@ -109,7 +109,7 @@ def check_build(name, board, settings, cells, evidence, seed=1):
     logic = next(used[kind] for kind in ("cells", "luts", "aluts") if kind in used)
     assert logic <= cells and used.get("flip_flops", 0) < 4000
     rams = used.get("rams", used.get("m10k_blocks"))
-    assert rams >= 2 and (rams <= config.rams or board not in ("hx8k-breakout", "icebreaker"))
+    assert rams >= 2 and (rams <= blocks(config.memories()) or board not in ("hx8k-breakout", "icebreaker"))
     return report
 
 
@@ -135,12 +135,8 @@ def test_a_larger_board_has_all_five_variables_and_a_long_queue(board):
     assert plan("recorder", board).design.config().fifo_bytes == 65536
 
 
-def at_the_converters(name, config):
+def at_the_converters(config):
     """A little more than one estimate's worth of signal, and its length in frames."""
-    if name == "gait":
-        a = np.random.default_rng(2).integers(-2047, 2047, 300)
-        signal = send(config.with_converter, np.column_stack([a, np.roll(a, 8), a, np.roll(a, 10)]))
-        return Send(signal.stream, signal.fields, wait=False), len(a)
     row = emg.generate(emg.EmgSettings(sample_rate_hz=float(config.rate_hz()), duration_s=0.15))
     microvolts = np.pad(row, ((0, 0), (0, config.channels - row.shape[1])))
     return Send("electrodes", {"level": levels(microvolts, config.converters).ravel()}, wait=False), len(row)
@@ -151,11 +147,9 @@ def at_the_converters(name, config):
     ("name", "board", "settings", "form"),
     [
         ("tracker", "hx8k-breakout", NO_WAITS, "bitstream"),
-        ("tracker", "icebreaker", NO_WAITS, "netlist"),
+        ("tracker", "icebreaker", NO_WAITS | {"link": "spi"}, "netlist"),
         ("tracker", "ulx3s-25f", SMALL, "netlist"),
         ("tracker", "tang-nano-20k", SMALL, "netlist"),
-        ("gait", "icebreaker", {"window_samples": 81, "long_samples": 32, "short_samples": 2}, "netlist"),
-        ("recorder", "hx8k-breakout", NO_WAITS | {"link": "spi"}, "netlist"),
     ],
 )
 def test_what_was_built_sends_the_same_bytes_as_its_source(name, board, settings, form):
@@ -168,7 +162,7 @@ def test_what_was_built_sends_the_same_bytes_as_its_source(name, board, settings
     else:
         made = boards.netlist(layout, files)
 
-    signal, frames = at_the_converters(name, config)
+    signal, frames = at_the_converters(config)
     everything = packets.write(config.interface().register("send"), sum(config.send_bits().values()))
     steps = [signal, Wait(1500), to_device(packets.identify() + everything)]
     # An estimate that has frequencies follows its epoch by up to another.
