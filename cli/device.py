@@ -4,10 +4,9 @@ import argparse
 from typing import Any
 
 from myogate.cli.arguments import GRID_HELP, add_reading_options, add_settings, reading
-from myogate.host.units.decoder import Decoder
 from myogate.run import device as devices
 from myogate.run.device import Device
-from myogate.run.virtual import Body, Simulation
+from myogate.run.virtual import Body, Decoder, Simulation
 from myogate.spec.errors import InputError
 
 

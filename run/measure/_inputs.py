@@ -9,7 +9,6 @@ from importlib.metadata import distributions
 from importlib.resources import files
 from pathlib import Path
 
-import myogate
 from myogate.gen import cache
 
 _FOLDERS = "cli", "constraints", "gen", "hdl", "host", "model", "run", "spec", "tb"
@@ -26,7 +25,7 @@ def of_files(paths: Iterable[Path]) -> str:
 def of_myogate() -> str:
     """Its source, the installed packages, the tools on PATH, and the kind of machine."""
     folders = [Path(str(files(f"myogate.{name}"))) for name in _FOLDERS]
-    source = [*Path(myogate.__file__).parent.glob("*.py"), *(x for each in folders for x in each.rglob("*"))]
+    source = [*Path(str(files("myogate"))).glob("*.py"), *(x for each in folders for x in each.rglob("*"))]
     packages = sorted({f"{each.name} {each.version}" for each in distributions()})
     programs = [Path(path) for name in _PROGRAMS if (path := shutil.which(name))]
     return cache.digest(
