@@ -31,7 +31,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "fast-4k": {"sample_rate_hz": 4000, "link": "spi", "usb_isolator": False},
     "fast-8k": {"sample_rate_hz": 8000, "chains": 2, "word_bits": 16, "link": "spi", "usb_isolator": False},
     "small": {"chips": 2, "arrays": 1, "clock_hz": 12e6, "ram_blocks": 30},
-    "units": {"chips": 8, "arrays": 0, "motor_units": 32, "clock_hz": 45e6, "link": "spi"},
+    "units": {"chips": 8, "arrays": 0, "motor_units": 32, "clock_hz": 45e6, "link": "spi", "ram_blocks": 252},
     **kits.PRESETS,
 }
 

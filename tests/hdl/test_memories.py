@@ -7,7 +7,7 @@ from amaranth.hdl import Fragment
 from amaranth.hdl._mem import MemoryInstance
 from settings_space import draw, unusual
 
-from myogate.gen import boards, synth
+from myogate.gen import boards, synth, top
 from myogate.gen.verilog import module_name
 from myogate.run import catalogue
 from myogate.run.deliver import verilog
@@ -26,15 +26,20 @@ NOT_DEFAULT = [
 ]
 
 
+def _takes_blocks(attributes):
+    """Neither a table of logic nor single-port RAM does."""
+    return "rom_style" not in attributes and attributes.get("ram_style") != "huge"
+
+
 def built(fragment):
-    if isinstance(fragment, MemoryInstance) and "rom_style" not in fragment._attrs:
+    if isinstance(fragment, MemoryInstance) and _takes_blocks(fragment._attrs):
         yield fragment._data.depth, Shape.cast(fragment._data.shape).width, not fragment._write_ports
     for part, *_ in fragment.subfragments:
         yield from built(part)
 
 
 def both(name, config):
-    found = built(Fragment.get(catalogue.entry(name).hardware(config), None))
+    found = built(Fragment.get(top.plain(catalogue.entry(name).hardware(config))[0], None))
     return sorted((each.depth, each.bits, each.rom) for each in config.memories()), sorted(found)
 
 

@@ -209,7 +209,8 @@ def test_the_identity_gives_the_host_the_devices_settings(preset):
     config = RecorderConfig(**PRESETS[preset], **aux, channel_list=[3] * plain.electrodes * plain.arrays)
     (identity,) = Decoder().feed(packets.packet(Kind.IDENTITY, 0, config.identity()))
     assert identity.config() == config
-    assert identity.rate_hz == (2000 if preset in KITS else Fraction(15625, 16) * config.converters.rate_khz)
+    usual = 2000 if preset in KITS else Fraction(15625, 16) * config.converters.rate_khz
+    assert identity.rate_hz == (Fraction(45_000_000, 22 * 1024) if preset == "units" else usual)
     assert identity.uv_per_count == config.scales(config.gain)[0]
 
 

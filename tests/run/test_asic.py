@@ -150,9 +150,7 @@ def test_the_project_has_the_shuttles_layout_and_spares_the_users_edits(tmp_path
 def passes(folder, *words):
     """Whether each of the project's tests passed."""
     path = os.pathsep.join([str(Path(sys.executable).parent), str(tools.icarus().program.parent), os.defpath])
-    subprocess.run(
-        ["make", "-C", folder / "test", *words], env=os.environ | {"PATH": path}, capture_output=True
-    )
+    subprocess.run(["make", "-C", folder / "test", *words], env={"PATH": path}, capture_output=True)
     return [
         case.find("failure") is None
         for case in ElementTree.parse(folder / "test/results.xml").iter("testcase")

@@ -132,7 +132,7 @@ def test_an_instrument_builds_with_its_memories_in_ram(name, board, settings, ce
 @pytest.mark.parametrize("board", ["ulx3s-25f", "tang-nano-20k"])
 def test_a_larger_board_has_all_five_variables_and_a_long_queue(board):
     assert plan("tracker", board).design.config().variables == "all"
-    assert plan("recorder", board).design.config().fifo_bytes == 65536
+    assert plan("recorder", board).design.config().queue_bytes == 65536
 
 
 def at_the_converters(config):

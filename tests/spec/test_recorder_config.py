@@ -16,7 +16,7 @@ def test_only_the_fast_presets_need_other_isolation_and_they_say_so(preset):
     fast = str(preset).startswith("fast")
     assert config.budget().fits_isolator != fast
     assert any("needs other isolation" in warning for warning in config.warnings()) == fast
-    assert config.rams <= config.ram_blocks <= 32
+    assert config.rams <= config.ram_blocks <= (252 if preset == "units" else 32)  # That one is for an ECP5.
 
 
 def test_the_default_is_128_channels_and_4_arrays_at_12_mbaud():
