@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from myogate.gen.boards import load as load_board
 from myogate.gen.families import ice40
 from myogate.run import catalogue
 from myogate.run.build import plan
@@ -55,7 +56,7 @@ def test_a_netlist_with_multipliers_equals_the_model(core, settings):
     entry = catalogue.entry(core)
     config = entry.config(**settings).for_bench()
     bench = entry.bench(config)
-    layout = SimpleNamespace(module="empty", top="core", board=SimpleNamespace(device="up5k"))
+    layout = SimpleNamespace(module="empty", top="core", board=load_board("icebreaker"))
     netlist = boards.netlist(layout, {"empty.v": "", "core.v": bench.sources["core.v"]})
     assert "SB_MAC16" in netlist
     bench.sources["core.v"] = boards.cell_library() + netlist
