@@ -91,4 +91,6 @@ def test_no_memory_turns_into_logic(preset):
     )
     print(ice40, cyclone)
     assert ice40.rams == design.config().rams
-    assert max(ice40.flip_flops, cyclone.flip_flops) < 2200 and max(ice40.luts, cyclone.luts) < 4000
+    # For Cyclone V, Yosys makes registers of a memory of 32 words or fewer.
+    small = sum(each.depth * each.bits for each in design.config().memories() if each.depth <= 32)
+    assert max(ice40.flip_flops, cyclone.flip_flops - small) < 2200 and max(ice40.luts, cyclone.luts) < 4000

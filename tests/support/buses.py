@@ -16,6 +16,7 @@ from myogate.tb.engines.script import RESET_CLOCKS, Script, blocks, columns
 from myogate.tb.standalone import wiring
 from myogate.tb.standalone.vectors import padded
 from myogate.tb.steps import Pacing, Probe, Read, Send, Settle, Trace, Write
+from myogate.tb.tables import unfolded
 
 PACING = Pacing(gaps=0.3, stalls=0.3, seed=1)
 
@@ -48,7 +49,11 @@ def perform(bench, bus, operations, folder):
 
 def compare(bench, steps, bus, folder):
     """Perform steps through the buses, and require the integer model's trace. Returns it."""
-    interface, script, steps = bench.interface, Script(bench.interface), [*steps, Settle()]
+    interface, script, steps = (
+        bench.interface,
+        Script(bench.interface),
+        [*unfolded(bench.interface, steps), Settle()],
+    )
     own = {ports.stream.name: ports for ports in outline(bench.core.interface, bus).streams}
     operations = []
     for step in steps:
