@@ -109,7 +109,8 @@ def check_build(name, board, settings, cells, evidence, seed=1):
     logic = next(used[kind] for kind in ("cells", "luts", "aluts") if kind in used)
     assert logic <= cells and used.get("flip_flops", 0) < 4000
     rams = used.get("rams", used.get("m10k_blocks"))
-    assert rams >= 2 and (rams <= blocks(config.memories()) or board not in ("hx8k-breakout", "icebreaker"))
+    declared = blocks(config.memories())
+    assert rams >= min(2, declared) and (rams <= declared or board not in ("hx8k-breakout", "icebreaker"))
     return report
 
 

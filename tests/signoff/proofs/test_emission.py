@@ -25,8 +25,8 @@ def is_the_same(name, folder, change=lambda text: text):
             f"write_aiger -zinit -symbols {side}.aig",
         ]
     gates.yosys(folder, *script)
-    # With its default of 100 conflicts for each pair, ABC gives up on wide sums.
-    merge = "&get -n; &lcorr -C 100000; &scorr -C 20000; &put"
+    # `lcorr` merges inner gates as it goes, without which ABC gives up on multipliers and wide sums.
+    merge = "scleanup; lcorr -n -C 100000; &get -n; &scorr -C 20000; &put"
     gates.abc(folder, ["miter ours.aig theirs.aig", merge, "write_blif left.blif"])
     return bool(re.search(r"^\.names miter\n 0$", (folder / "left.blif").read_text(), re.MULTILINE))
 
