@@ -19,6 +19,7 @@ RATE_HZ = 2048
 ELSEWHERE = {
     "view": "opens a window: tests/run/test_view.py",
     "virtual-board": "runs until it is stopped: tests/run/test_virtual_board.py",
+    "peak": "needs the page's package: tests/test_manual.py",
     "/dev/pts/N": "needs that board",
     "--cluster": "needs a scheduler: tests/run/test_sweep.py",
     "tb.vcd": "a user's waveform: tests/tb/test_waves_files.py",
