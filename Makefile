@@ -4,8 +4,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready-synth
 DEV := .venv/.ready-dev
-# The tests run other Makefiles, to which an empty SIM from this one would look like a choice.
-PYTEST := env -u SIM $(BIN)/python -m pytest -n auto --dist worksteal
+# The tests run other Makefiles, which must not inherit the flags of this one, or its empty SIM.
+PYTEST := env -u SIM -u MAKEFLAGS $(BIN)/python -m pytest -n auto --dist worksteal
 EVIDENCE = $(PYTEST) --evidence=build/$@ $${CORE:+--core="$$CORE"}
 RESUME = $(if $(filter 1,$(FRESH)),,--resume)
 
