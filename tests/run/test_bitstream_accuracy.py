@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from grid import good_rows
+from hum import mains
 
 from myogate.host.recording import Recording
 from myogate.model.emg import EmgSettings, delayed_copies, generate
@@ -50,13 +51,6 @@ def test_a_known_velocity_is_found_within_one_step(cv_m_s):
     assert rows["valid"].all()
     assert (np.abs(rows["cv_m_s"] - cv_m_s) <= rows["resolution_m_s"]).all()
     assert rows["cv_reference_m_s"] == pytest.approx(cv_m_s, rel=0.005)
-
-
-def mains(random, hz):
-    """Two seconds each of many phase patterns. In some, the differences nearly cancel and count as silent."""
-    times = np.arange(4096)[:, None] / 2048
-    parts = [100 * np.sin(2 * np.pi * hz * times + random.uniform(0, 7, 6)) for _ in range(12)]
-    return np.concatenate(parts) + random.normal(0, 2, (12 * 4096, 6))
 
 
 @functools.cache

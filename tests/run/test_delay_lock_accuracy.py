@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from grid import good_rows
+from hum import mains
 
 from myogate.host.recording import Recording
 from myogate.model.emg import EmgSettings, delayed_copies, generate
@@ -127,13 +128,6 @@ def test_a_narrow_peak_between_two_rivals_is_found():
         found = run(delayed_copies(ringing, lag / 6, 6)).rows
         ok = np.isfinite(found["cv_core_m_s"])
         assert ok.mean() >= 0.5 and found["lag"][ok] == pytest.approx(lag, rel=0.03)
-
-
-def mains(random, hz):
-    """Two seconds each of many phase patterns."""
-    times = np.arange(4096)[:, None] / 2048
-    parts = [100 * np.sin(2 * np.pi * hz * times + random.uniform(0, 7, 6)) for _ in range(12)]
-    return np.concatenate(parts) + random.normal(0, 2, (12 * 4096, 6))
 
 
 @functools.cache
