@@ -21,6 +21,7 @@ from myogate.run.sim import OUTPUTS, Source, check_options, measures_velocity, o
 from myogate.run.study._pool import Pool
 from myogate.run.study.job import Options
 from myogate.run.study.sweep_points import Area, Point, Varied, applied, parse_varied, stamp_of
+from myogate.run.variables._fits import FIT_COLUMNS
 from myogate.spec.config import spell
 from myogate.spec.errors import InputError
 from myogate.tb.harness import ENGINES
@@ -42,10 +43,6 @@ FIGURES = (
 _SPECTRAL_FIGURES = (
     *FIGURES[:4],
     *("median_hz", "mean_hz", "rms_uv", "mard_reference_percent", "slope_hz_per_min"),
-)
-_FITS = (
-    *("contraction", "variable", "t_start_s", "t_end_s", "epochs", "initial", "slope_per_min"),
-    *("slope_percent_per_min", "ci_low_percent", "ci_high_percent", "r2", "note"),
 )
 AREA = ("luts", "flip_flops", "rams")
 _REPORTED_ROWS = 500
@@ -121,7 +118,7 @@ def sweep(
     )
     fits = [(place, fit) for place, each in enumerate(found) for fit in each.get("contractions", ())]
     contractions = {name: [column[place] for place, _ in fits] for name, column in rows.items()}
-    contractions |= {name: [fit.get(name) for _, fit in fits] for name in (signal, *_FITS)}
+    contractions |= {name: [fit.get(name) for _, fit in fits] for name in (signal, *FIT_COLUMNS)}
     rows |= {
         name: [each.get(name) for each in found] for name in (*own_figures, *AREA * area, "warnings", "error")
     }

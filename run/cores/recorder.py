@@ -16,6 +16,7 @@ from myogate.model.converter import levels
 from myogate.model.recorder import RecorderModel
 from myogate.run.cores import array, recorder_report, spectral
 from myogate.run.study import _person, velocity
+from myogate.run.study._fitted_inputs import chosen
 from myogate.run.study.entry import Entry, Example, Run
 from myogate.run.study.job import Job
 from myogate.spec.emg_instrument import EmgInstrumentConfig
@@ -81,10 +82,6 @@ def findings(job: Job[EmgInstrumentConfig], run: Run[EmgInstrumentConfig]) -> Fi
     return spectral.beside(velocities, spectra, rows_of_spectra=False)
 
 
-def _chosen(job: Job[EmgInstrumentConfig], name: str, default: Any) -> Any:
-    return EmgInstrumentConfig.convert(name, job.design.settings.get(name, default))
-
-
 def _wiring(job: Job[EmgInstrumentConfig]) -> Wiring:
     inputs = tuple(dict.fromkeys(column for group in job.channels for column in group))
     aux = tuple(column for column in inputs if job.recording.units[column] not in (None, *MICROVOLTS))
@@ -96,7 +93,7 @@ def _wiring(job: Job[EmgInstrumentConfig]) -> Wiring:
         can_grow = len(inputs) <= kind.most_channels({"part": part})
         remedy = f"{converter(part).remedy_for(len(inputs))}, or " * can_grow
         raise InputError(f"{len(inputs)} channels are listed, and the source has {most}: {remedy}list fewer")
-    if not rows or not _chosen(job, "arrays", 1):
+    if not rows or not chosen(job.design, "arrays"):
         return Wiring(inputs, (), aux)
     lengths = [len(row) for row in rows]
     if len(set(lengths)) > 1 or not 4 <= lengths[0] <= 16 or any(set(row) & set(aux) for row in rows):
@@ -110,7 +107,7 @@ def _wiring(job: Job[EmgInstrumentConfig]) -> Wiring:
 def _configure(job: Job[EmgInstrumentConfig], wiring: Wiring) -> EmgInstrumentConfig:
     """The source is fitted to the channels and the rate of the recording, as far as the design leaves it."""
     recording, kind, settings = job.recording, job.design.entry.config, job.design.settings
-    analysed = bool(wiring.rows or _chosen(job, "spectrum_channels", ()))
+    analysed = bool(wiring.rows or chosen(job.design, "spectrum_channels"))
     defaults = kind.fitted(settings, len(wiring.inputs), recording.rate_hz, analysed)
     source = kind.converter_from(
         {**defaults, **settings, "aux_channels": tuple(map(wiring.inputs.index, wiring.aux))}

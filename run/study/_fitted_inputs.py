@@ -17,7 +17,8 @@ from myogate.spec.errors import InputError
 from myogate.tb.chips.body import Body as Body
 
 
-def _chosen(design: Design[Any], name: str) -> Any:
+def chosen(design: Design[Any], name: str) -> Any:
+    """One setting, of a design that may not yet be valid as a whole."""
     kind = design.entry.config
     return kind.convert(name, design.settings.get(name, kind.__dataclass_fields__[name].default))
 
@@ -70,7 +71,7 @@ def configure(
     is_example: bool,
 ) -> EmgInstrumentConfig:
     """The source fitted to the channels and the nearest rate, and arrays where they fit."""
-    kind, settings, length = design.entry.config, design.settings, _chosen(design, "electrodes")
+    kind, settings, length = design.entry.config, design.settings, chosen(design, "electrodes")
     fitted, rate_hz = functools.partial(kind.fitted, settings, len(inputs)), recording.rate_hz
     if rate_khz:
         near = kind.converter_from(fitted(rate_hz, False) | settings)
@@ -78,7 +79,7 @@ def configure(
     emg = [place for place, column in enumerate(inputs) if column not in aux]
     if is_example and len(emg) == len(recording.emg):
         emg = [place for place in range(33, 33 - length, -1) if place in emg]
-    arrays = design.settings.get("arrays", min(_chosen(design, "arrays"), len(emg) // length))
+    arrays = design.settings.get("arrays", min(chosen(design, "arrays"), len(emg) // length))
     own = fitted(rate_hz, kind.NEEDS_ESTIMATOR and "arrays" not in settings)
     if "arrays" not in settings and own != fitted(rate_hz, True):  # The rate is too low for them.
         arrays = 0

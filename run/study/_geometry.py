@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from myogate.host import positions
 from myogate.host.grid import Grid
 from myogate.host.recording import Recording, spell_channels
 from myogate.run.study import _direction
@@ -145,7 +146,7 @@ def warnings_of(recording: Recording, found: Sequence[Line]) -> Iterator[str]:
 
 
 def _line(grid: Grid, row: tuple[int, ...], hint: str) -> Line | None:
-    places = {channel: (x, y) for x, column in enumerate(grid.columns) for y, channel in enumerate(column)}
+    places = positions.places(grid)
     placed = [(index, channel) for index, channel in enumerate(row) if channel in places]
     line, first = None, ""
     for (index, channel), (later, other) in itertools.pairwise(placed):

@@ -22,19 +22,7 @@ def on_board(design: Design[Any], board: Board) -> Design[Any]:
     design = _under(design, kind.applicable(defaults, design.settings))
     if "fifo_bytes" in design.settings or "fifo_bytes" not in kind.__dataclass_fields__:
         return design
-    config = design.config()
-    for size in sorted(FIFO_SIZES, reverse=True):
-        if size <= _DRAIN_S * config.link_bytes_per_s and _fits(config, size, board):
-            larger = design if size == config.queue_bytes else _under(design, {"fifo_bytes": size})
-            try:
-                # Naming the size lengthens the identity, which may then need a block.
-                if _fits(larger.config(), size, board):
-                    return larger
-            except InputError:
-                break
-        if size <= min(config.queue_bytes, FIFO_SIZES[1]):
-            break
-    return design
+    return _with_longest_queue(design, board)
 
 
 def as_built(design: Design[Any], board: Board) -> Design[Any]:
@@ -45,6 +33,22 @@ def as_built(design: Design[Any], board: Board) -> Design[Any]:
     if config.takes_electrodes(design.settings):
         kept |= {"sample_rate_hz": config.sample_rate_hz}
     return _under(design, kept)
+
+
+def _with_longest_queue(design: Design[Any], board: Board) -> Design[Any]:
+    """Where no size suits, the design keeps its own, and the build says what does not fit."""
+    config = design.config()
+    least, most = min(config.queue_bytes, FIFO_SIZES[1]), _DRAIN_S * config.link_bytes_per_s
+    sizes = [size for size in FIFO_SIZES if least <= size <= most and _fits(config, size, board)]
+    for size in reversed(sizes):
+        named = design if size == config.queue_bytes else _under(design, {"fifo_bytes": size})
+        try:
+            # Naming the size lengthens the identity, which may then need a block.
+            if _fits(named.config(), size, board):
+                return named
+        except InputError:
+            break
+    return design
 
 
 def _under(design: Design[Any], defaults: dict[str, Any]) -> Design[Any]:

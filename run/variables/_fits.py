@@ -12,10 +12,11 @@ from myogate.model import trend
 from myogate.run.study import velocity_report
 from myogate.run.variables._measure import Measured
 
-COLUMNS = (
-    *("array", "contraction", "variable", "t_start_s", "t_end_s", "epochs", "initial", "slope_per_min"),
+FIT_COLUMNS = (
+    *("contraction", "variable", "t_start_s", "t_end_s", "epochs", "initial", "slope_per_min"),
     *("slope_percent_per_min", "ci_low_percent", "ci_high_percent", "r2", "note"),
 )
+COLUMNS = ("array", *FIT_COLUMNS)
 
 
 def fits(number: int, measured: Measured, windows: Sequence[Span]) -> Iterator[dict[str, Any]]:
