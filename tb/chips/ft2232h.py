@@ -101,6 +101,7 @@ class SpiHost(Core):
             Pin("link_cipo", "in", "DI."),
             Pin("hold_select", "in", "At 1, chip select stays low while SCK stands still."),
             Pin("sample_late", "in", "At 1, DI is sampled as SCK falls."),
+            Pin("shared_bus", "in", "At 1, SCK also runs between transfers, for another target."),
             _PAUSE,
         )
         super().__init__(Interface(clock_hz=clock_hz, streams=(TO_DEVICE, FROM_DEVICE), pins=pins))
@@ -147,7 +148,9 @@ class SpiHost(Core):
         clocking, clocked, at_rise, at_fall = Signal(), Signal(), Signal(), Signal()
         m.d.fall += [clocking.eq(left != 0), self.link_copi.eq(outgoing[-1]), at_fall.eq(self.link_cipo)]
         m.d.rise += [clocked.eq(clocking), at_rise.eq(self.link_cipo)]
-        m.d.comb += self.link_sck.eq(self.host_clk & clocking)
+        elsewhere = Signal()
+        m.d.fall += elsewhere.eq(self.shared_bus & self.link_cs_n & (rest > 1))
+        m.d.comb += self.link_sck.eq(self.host_clk & (clocking | elsewhere))
         m.d.comb += self.link_cs_n.eq(~(clocking | clocked | self.hold_select))
 
         incoming, count, zeros = Signal(7), Signal(3), Signal(2, init=2)

@@ -25,7 +25,8 @@ class ModelMuscle(Core):
             Pin("stim_dac_a", "in", "Its amplitude.", config.amplitude_bits),
         )
         streams = muscle.motion(config), replace(config.accelerometer(), direction="out")
-        pins, pace = (*stimulus, *muscle.PINS), config.sample_clocks
+        unpaced = Pin("unpaced", "in", "At 1, samples come as fast as `motion` does: a sensor's fault.")
+        pins, pace = (*stimulus, *muscle.PINS, unpaced), config.sample_clocks
         super().__init__(
             Interface(clock_hz=config.clock_hz, streams=streams, pins=pins, clocks_per_sample=pace)
         )
@@ -35,7 +36,7 @@ class ModelMuscle(Core):
         pause = Signal(range(self._config.sample_clocks))
         taken = self.accelerometer.valid & self.accelerometer.ready
         m.d.comb += [
-            self.accelerometer.valid.eq(self.motion.valid & (pause == 0)),
+            self.accelerometer.valid.eq(self.motion.valid & ((pause == 0) | self.unpaced)),
             self.motion.ready.eq(taken),
         ]
         with m.If(taken):

@@ -37,11 +37,8 @@ def test_registers_and_records_equal_the_model(link, engine):
     assert trace["echo"]["sample"].tolist() == [2**23 - 1, -(2**23), -1]
 
 
-def test_the_identity_of_a_build_for_spi():
-    test_with_nothing_attached_it_answers_with_the_very_bytes_of_the_format("spi")
-
-
-@pytest.mark.parametrize("link", ["uart"])
+# Mutation, which has only the UART's build, leaves out a `param`.
+@pytest.mark.parametrize("link", ["uart", pytest.param("spi")])
 def test_with_nothing_attached_it_answers_with_the_very_bytes_of_the_format(link):
     config, command = probe(link).config, packets.identify() + packets.read(register("note"), 0x1234)
     wire = from_device(harness.run(probe(link).wires, [to_device(command)], "native"))
@@ -77,9 +74,9 @@ def test_each_register_keeps_any_value():
     harness.compare(probe("uart"), [*steps, Settle(), Reset(), *reads], "native")
 
 
-@both_links
-def test_the_host_may_pause_at_each_byte_of_a_packet(link):
-    byte_clocks, steps = round(probe(link).config.byte_clocks), []
+@pytest.mark.parametrize(("link", "pins"), [("uart", []), ("spi", []), ("spi", ["shared_bus"])])
+def test_the_host_may_pause_at_each_byte_of_a_packet(link, pins):
+    byte_clocks, steps = round(probe(link).config.byte_clocks), [Drive(pin, 1) for pin in pins]
     moments = range(0, 45 * byte_clocks + 80, max(1, byte_clocks // 3))
     for tag, moment in enumerate(moments):
         steps += [to_device(packets.write(register("word"), 0xA500A500 + tag, tag), wait=False), Wait(moment)]

@@ -134,6 +134,16 @@ def test_the_test_signal_is_a_millivolt_and_is_marked():
     assert set(trace["frames"]["input_select"]) == {Input.TEST}
 
 
+def test_shorted_inputs_are_marked_and_played_frames_carry_the_settings_as_they_are():
+    steps = [Write("input_select", Input.SHORTED), convert(noise(2, 8)), Settle(), Write("play", 1)]
+    for choice, gain, rate_khz in zip(Input, (3, 12, 1), (1, 2, 4), strict=True):
+        steps += [Write("input_select", choice), Write("gain", gain), Write("rate_khz", rate_khz)]
+        steps += [play(noise(1, 8)), Settle()]
+    frames = compare(*steps)["frames"]
+    assert frames["input_select"].tolist() == [Input.SHORTED] * 2 + list(Input)
+    assert frames["gain"].tolist() == [1, 1, 3, 12, 1] and frames["rate_khz"].tolist() == [2, 2, 1, 2, 4]
+
+
 def test_errors_of_the_converters_reach_the_host():
     status = [Settle(), Read("state"), Read("error")]
     assert run(Drive("fault", Fault.DOUT_LOW), Write("restart", 1), *status).reads == [
@@ -229,10 +239,19 @@ def test_a_stall_across_the_counters_wrap_loses_an_exact_number_and_no_time(stal
     numbers = (trace["frames"]["frame"] - CONFIG.first_frame) % 2**32
     assert np.array_equal(words(trace), codes[numbers]) and numbers[-1] == len(codes) - 1
     assert trace.values("lost_frames") == [len(codes) - len(numbers)] == [stall]
+    assert trace["frames"]["restarted"].sum() == 1, "a loss is no restart"
     # The arrays saw every frame, and their estimates had the queue's reserve.
     assert (
         trace["estimate"]["first_sample"].tolist()[:1] == [0] * (stall > 1) and trace["estimate"]["ok"].all()
     )
+
+
+def test_a_restart_whose_frame_is_lost_is_told_by_the_next_that_is_not():
+    held = CONFIG.budget().frames_held() + 2
+    steps = [convert(noise(3, 8)), Settle(), Drive("host_pause", 1), convert(noise(held, 8)), Settle()]
+    steps += [Write("gain", 2), convert(noise(3, 8) // 2), Settle(), Drive("host_pause", 0), Settle()]
+    restarted = run(*steps, convert(noise(3, 8) // 2))["frames"]["restarted"]
+    assert np.flatnonzero(restarted).tolist() == [0, len(restarted) - 3] and len(restarted) < held + 6
 
 
 @pytest.mark.slow

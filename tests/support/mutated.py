@@ -20,7 +20,7 @@ from myogate.tb.instrument import InstrumentBench
 from myogate.tb.mutation.mutants import Mutants
 
 COUNT = 100
-SEED = 20270102
+SEED = 288214
 """Drawn once the suites were final. Whoever improves a suite against it must draw another."""
 
 
@@ -73,7 +73,7 @@ def _arguments(test):
         yield {name: value for part in parts for name, value in part.items()}
 
 
-OTHER_BUILDS = {"test_no_output_is_x_after_reset", "test_the_identity_of_a_build_for_spi"}
+OTHER_BUILDS = {"test_no_output_is_x_after_reset"}
 SUBJECTS = {
     "link": Subject(lambda: probe.probe("uart"), "hdl/test_link.py", r"(?!cores\.)"),
     "recorder": Subject(

@@ -4,9 +4,12 @@ from ads import frames, play, random_codes
 from myogate.run.cores.ads_chain import ENTRY
 from myogate.spec.ads_chain import ATTEMPTS, Error, Input, State
 from myogate.tb.chips.ads129x import Fault, Gap
+from myogate.tb.engines.native import NativeSession
 from myogate.tb.formal import sby
-from myogate.tb.steps import Drive, Pacing, Read, Settle, Wait, Write
+from myogate.tb.steps import Drive, Pacing, Read, Reset, Settle, Wait, Write
 from myogate.tb.suite import Case
+from myogate.tb.waves.port_log import PortLog
+from myogate.tb.waves.signals import Signals
 from thorough.common import ROUGH, interrupted, read_all, strays
 from thorough.proofs import ELSEWHERE, MEANT, OPEN, Counters, Handshake
 
@@ -22,6 +25,8 @@ SETTINGS = {
     "dropped_bits": 5,
     "register_port": "bus",
 }
+MAY_DIFFER = {(0, 6), (2, 6), (3, 0)}
+"""By address and bit: the ADS1298R's ID, a bit of CONFIG2 on which chips differ, and RLD_STAT."""
 STATUS = [Read("state"), Read("error"), Read("error_chip")]
 
 
@@ -70,6 +75,7 @@ def cases(config, random):
     yield Case("settings that are refused", [*steps, noise(2), *look], rules=False)
 
     yield from faults(config)
+    yield each_bit_of_each_answer(config)
     codes = random_codes(config, 90)
 
     def whole_frames_are_dropped_and_counted(trace):
@@ -187,6 +193,41 @@ def drdy_out_of_time(config, codes):
         for share in (0.5, 0.6, 0.7):
             yield case("a false DRDY", rate_khz, share, Fault.DRDY_LOW, Error.EARLY_DRDY)
         yield case("a late DRDY", rate_khz, 0.55, Fault.DRDY_HIGH, Error.NO_DRDY)
+
+
+def answer_bits(config):
+    """From a sound set-up: each register's address, and the clock after reset and the level of its bits."""
+    bench = ENTRY.bench(config)
+    with NativeSession(bench, log_ports=True) as session:
+        for step in (Reset(), Settle()):
+            session.perform(step)
+        signals = Signals(PortLog(bench.interface, session.port_changes()))
+    clocks, falls = signals.find("clk").rises, signals.find("ads_sclk").falls
+    first = np.searchsorted(clocks, signals.find("rst").falls[-1])
+    commands = np.searchsorted(signals.find("ads_cs_n").falls, falls)
+    for number in np.unique(commands):
+        times = falls[commands == number]
+        opcode = np.packbits(signals.find("ads_din").before(times[:8]))[0]
+        if opcode >> 5 == 1:  # RREG
+            levels = signals.find("ads_dout").before(times[16:]) & 1
+            yield opcode & 31, np.searchsorted(clocks, times[16:]) - first, levels
+
+
+def each_bit_of_each_answer(config):
+    steps, expected = [], []
+    for address, clocks, levels in answer_bits(config):
+        for bit, clock, level in zip(range(7, -1, -1), clocks.tolist(), levels, strict=True):
+            chip, fault = 1 + 2 * ((address + bit) % 2), Fault.DOUT_LOW if level else Fault.DOUT_HIGH
+            steps += [Drive("fault_chip", chip), Reset(), Wait(clock), Drive("fault", fault), Wait(2)]
+            steps += [Drive("fault", Fault.NONE), Wait(40), Read("error"), Read("error_chip")]
+            error = Error.READ_BACK if address else Error.WRONG_ID
+            expected.append((Error.NONE, 0) if (address, bit) in MAY_DIFFER else (error, chip))
+
+    def judge(trace):
+        found = list(zip(trace.values("error"), trace.values("error_chip"), strict=True))
+        assert len(found) > 100 and found == expected, "a wrong bit is missed, or one that may differ is not"
+
+    return Case("each bit of each answer", steps, rules=False, judge=judge)
 
 
 def frames_at_any_time(rig, bus):

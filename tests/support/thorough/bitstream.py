@@ -69,6 +69,26 @@ def cases(config, random):
         steps += [noise(length + 30), *look]
     yield Case("calibration", [*steps, Write("calibrate", 1), noise(100), Settle(), Reset(), wave(9), *look])
 
+    def trial(ones, rises):
+        """So many samples are above any threshold but the highest, in so many runs."""
+        starts = np.arange(rises) * (config.trial_samples // rises) + 1
+        lengths = np.diff(np.linspace(0, ones, rises + 1).astype(int))
+        above = np.concatenate([*map(np.arange, starts, starts + lengths)])
+        return np.where(np.isin(np.arange(config.trial_samples), above), 127, -128)
+
+    half, enough = config.trial_samples // 2, config.trial_crossings
+    edges = [trial(ones, rises) for ones in range(half - 3, half + 3) for rises in (1, enough - 1, enough)]
+    # Turned so that the trial's last sample, which is judged before it is counted, ends a run or starts one.
+    edges += [
+        np.roll(each, np.argmax(last[::-1]))
+        for each in edges
+        for last in (each > 0, np.diff(each, prepend=0) > 0)
+    ]
+    steps = []
+    for a, b in zip(*(random.permutation(edges) for _ in "ab"), strict=True):
+        steps += [Write("calibrate", 1), send(a, b), Settle(), Read("threshold_a"), Read("threshold_b")]
+    yield Case("the edges of a trial's verdict", steps, rules=False)
+
     few = config.fewest_ones
     steps = [send(signal(0), signal(0)), send(signal(1), signal(1))]
     for ones in (few - 1, few, length - few, length - few + 1):

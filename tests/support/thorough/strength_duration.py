@@ -1,6 +1,9 @@
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from myogate.spec.interlock import ARM_KEY
+from myogate.spec.interlock import ARM_KEY, Fault
 from myogate.spec.muscle import Muscle
 from myogate.tb.formal.handshake import transfer
 from myogate.tb.steps import Drive, Probe, Read, Reset, Send, Settle, Wait, Write
@@ -106,8 +109,8 @@ def cases(config, random):
     ]
     yield Case("a model muscle", [*steps, rest(256 + 16 * PERIOD), *look], rules=False)
 
-    steps = []
-    for quartiles in ((-20, 0, 8), (-10, -3, 3), (2, 5, 5), (10, 20, 31), (-3, 0, 3)):
+    steps, wide = [], ((-30, -20, 8), (-128, -110, -61), (60, 115, 125))
+    for quartiles in ((-20, 0, 8), (-10, -3, 3), (2, 5, 5), (10, 20, 31), (-3, 0, 3), *wide):
         median, reach = quartiles[1], int((quartiles[2] - quartiles[0]) * config.noise_factor)
         periods = np.full((4, PERIOD), median)
         periods[1, 11:19] = median + np.outer([reach, reach - 1, reach - 2, reach - 3], [1, -1]).ravel()
@@ -122,6 +125,41 @@ def cases(config, random):
     steps = [step for bit in range(8) for step in (Write("arm", ARM_KEY ^ 1 << bit), Read("armed"))]
     steps += [Write("step", 2), *START, rest(256 + PERIOD), answers("0222210")]
     yield Case("wrong keys, and a doubt on the way down", steps, rules=False)
+
+    steps = []
+    for step, ceiling in zip(
+        (1, 2, 3, 6, 7, 11, 18, 29, 45), random.integers(90, 200, 9).tolist(), strict=True
+    ):
+        outcomes = "".join(random.choice(["0", "0", "22", "22", "1"], 25))
+        steps += [Write("step", step), Write("ceiling", ceiling), *START, rest(256 + PERIOD)]
+        steps += [answers("00" + "22" * (config.rise_steps + 1) + outcomes), Write("arm", 0), Wait(100)]
+    yield Case("searches with any step", steps, rules=False)
+
+    steps = []
+    for place in (0, 1, 128, 255):
+        steps += [*START, send(30 + (np.arange(256 + 2 * PERIOD) == place)), Write("arm", 0), Wait(100)]
+    yield Case("a sensor that moves once is not dead", steps, rules=False)
+    yield from a_sensor_that_runs_fast(config)
+
+
+def a_sensor_that_runs_fast(config):
+    """The samples pace the pulses, so this is the one way to the interlock's duty limit."""
+    shortest_ticks = math.ceil(config.width_ticks[0] / config.limits.max_duty)
+
+    def case(ticks, pulses, fault):
+        def judge(trace):
+            assert trace.values("fault") == [fault], "the fault is wrong"
+
+        def pins(trace, changes):
+            assert changes["stim_pulse_a"][:, 1].sum() == pulses, "the number of pulses is wrong"
+
+        period = [replace(send(np.full(PERIOD, 30)), wait=False), Wait(ticks * config.tick_clocks)]
+        steps = [*START, send(np.arange(256 + PERIOD) % 5 + 28), Drive("unpaced", 1)]
+        steps += [Wait(ticks * config.tick_clocks), *period * 3, Read("fault"), Write("arm", 0)]
+        return Case("a sensor that runs fast", steps, rules=False, judge=judge, pins=pins)
+
+    yield case(shortest_ticks, 4, Fault.NONE)
+    yield case(shortest_ticks - 1, 2, Fault.DUTY)
 
 
 def one_trial(rig, bus):
