@@ -1,6 +1,5 @@
 """Each example, run by the commands that examples/README.md gives."""
 
-import csv
 import json
 import os
 import re
@@ -9,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from csv_rows import csv_rows
 
 from myogate.gen import synth, tools
 
@@ -72,8 +72,9 @@ def test_another_package_adds_a_source_and_an_instrument(run, tmp_path):
     )
     summary = json.loads((built / "slow-lamp/summary.json").read_text())
     assert summary["engine"] == "native"
-    with (built / "slow-lamp/results.csv").open() as file:
-        assert [float(row["cv_m_s"]) for row in csv.DictReader(file)] == pytest.approx([3.92] * 2, rel=0.05)
+    assert [float(row["cv_m_s"]) for row in csv_rows(built / "slow-lamp/results.csv")] == pytest.approx(
+        [3.92] * 2, rel=0.05
+    )
 
 
 @pytest.mark.parametrize("engine", ["model", pytest.param("native", marks=pytest.mark.slow)])

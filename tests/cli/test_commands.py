@@ -1,11 +1,11 @@
 """The commands as a user meets them."""
 
-import csv
 import json
 import re
 
 import numpy as np
 import pytest
+from csv_rows import csv_rows
 
 from myogate.cli.main import COMMANDS, main
 from myogate.run import catalogue
@@ -23,11 +23,6 @@ def elsewhere(tmp_path, monkeypatch):
 def signal(tmp_path):
     assert main(["test-signal", "-o", "emg.csv", "--set", "duration_s=3", "--set", "cv_m_s=5"]) == 0
     return tmp_path / "emg.csv"
-
-
-def rows(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])
@@ -54,7 +49,7 @@ def test_sim_writes_its_three_files(signal, tmp_path, capsys):
         "summary.json",
     ]
 
-    found = rows(tmp_path / "a b/results.csv")
+    found = csv_rows(tmp_path / "a b/results.csv")
     columns = "array t_start_s t_end_s valid reason cv_m_s cv_reference_m_s cv_mle_m_s resolution_m_s lag"
     assert set(found[0]) >= set(columns.split())
     assert [(row["t_start_s"], row["t_end_s"], row["valid"], row["lag"]) for row in found] == [
@@ -82,7 +77,7 @@ def test_the_four_engines_write_the_same_results(signal, tmp_path):
 
 def test_a_second_array_and_an_invalid_row(signal, tmp_path):
     assert main(["sim", "bitstream", "emg.csv", *ROW, "--channels", "6-1", *MODEL, "-o", "."]) == 0
-    found = rows(tmp_path / "results.csv")
+    found = csv_rows(tmp_path / "results.csv")
     assert [(row["array"], row["valid"]) for row in found] == [("1", "1")] * 3 + [("2", "0")] * 3
     assert found[-1]["cv_m_s"] == "" and found[-1]["reason"]
 
@@ -94,7 +89,7 @@ def test_users_text_stays_text(tmp_path):
     options = ["--channels", "1,2", "--fs", "2000", "--unit", "uV", *MODEL, "-o", "."]
     assert main(["sim", "ads-chain", name, *options]) == 0
     assert not re.search("<script|<b>", (tmp_path / "report.html").read_text())
-    assert not any(column.startswith("=") for column in rows(tmp_path / "results.csv")[0])
+    assert not any(column.startswith("=") for column in csv_rows(tmp_path / "results.csv")[0])
 
 
 @pytest.mark.parametrize(

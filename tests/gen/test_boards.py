@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from importlib.resources import files
 
+import icarus
 import pytest
 from amaranth_boards import arty_a7, ulx3s
 from amaranth_boards.de1_soc import DE1SoCPlatform
@@ -12,7 +13,7 @@ from amaranth_boards.ice40_hx8k_b_evn import ICE40HX8KBEVNPlatform
 from amaranth_boards.icebreaker import ICEBreakerPlatform
 from beacon import BeaconConfig
 
-from myogate.gen import boards, pll, tools
+from myogate.gen import boards, pll
 from myogate.gen.board_top import top_verilog
 from myogate.gen.layout import lay_out
 from myogate.gen.synth import yowasp
@@ -166,9 +167,7 @@ def test_reset_lasts_until_the_pll_is_locked_and_block_ram_is_awake(name, mhz, t
           assign outclk = refclk, locked = bench.lock; endmodule
         {top_verilog(layout)}"""
     )
-    iverilog = tools.icarus().program
-    tools.call([iverilog, "-g2005", "-s", "bench", "-o", "sim", "bench.v"], cwd=tmp_path)
-    lines = tools.call([iverilog.with_name("vvp"), "sim"], cwd=tmp_path).splitlines()
+    lines = icarus.printed(tmp_path, "-s", "bench", "bench.v").splitlines()
     levels, times_us = "".join(line[0] for line in lines), [int(line[2:]) / 1000 for line in lines]
     if layout.pll:
         assert levels == "1010"

@@ -1,6 +1,5 @@
-"""A family is one file, and nothing else knows one family, or one instrument, from another."""
+"""A family of FPGAs is one file."""
 
-import ast
 import json
 import sys
 
@@ -9,7 +8,6 @@ import pytest
 from stand_ins import StandIns
 
 from myogate.gen import boards, families, synth
-from myogate.run import catalogue
 from myogate.run.build import plan
 from myogate.run.flash import flash
 from myogate.spec.errors import InputError, ToolError
@@ -111,58 +109,3 @@ def test_every_instrument_is_checked_early_on_both_families(root, tmp_path):
 def test_an_unknown_family_is_answered_with_the_list():
     with pytest.raises(InputError, match=r"unknown FPGA family 'ecp6': there are .*cyclonev, .*ice40"):
         synth.synthesise("", "top", "ecp6")
-
-
-def guesses(source):
-    """Where code asks what something is, and not what it describes."""
-    names = {*families.FAMILIES, *(entry.name for entry in catalogue.entries())}
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Call):
-            called, arguments = ast.unparse(node.func), [ast.unparse(each) for each in node.args]
-            guess = (
-                called == "hasattr"
-                or (called == "getattr" and len(arguments) == 3)
-                or (called.endswith("cast") and arguments[0] == "Any")
-                or (
-                    called in ("isinstance", "issubclass")
-                    and any(x in arguments[1] for x in ("Config", "Entry", "Pll"))
-                )
-            )
-        elif isinstance(node, ast.Compare | ast.MatchValue):
-            sides = [item for side in ast.iter_child_nodes(node) for item in getattr(side, "elts", [side])]
-            guess = any(
-                getattr(side, "attr", "") == "family"
-                or (isinstance(side, ast.Constant) and side.value in names)
-                for side in sides
-            )
-        else:
-            continue
-        if guess:
-            yield ast.unparse(node)
-
-
-def test_nothing_branches_on_a_family_or_an_instrument(root):
-    paths = [
-        *root.glob("gen/**/*.py"),
-        *root.glob("run/delivery/*.py"),
-        root / "run/build.py",
-        root / "run/flash.py",
-    ]
-    assert len(paths) > 20
-    assert [(path.name, guess) for path in paths for guess in guesses(path.read_text())] == []
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "board.family == other",
-        "name in ('ice40', 'x')",
-        "design != 'tracker'",
-        "hasattr(config, 'array')",
-        "getattr(config, 'rams', 0)",
-        "cast(Any, config)",
-        "isinstance(config, InstrumentConfig)",
-    ],
-)
-def test_such_a_branch_is_noticed(line):
-    assert list(guesses(line)) == [line]

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import toy
 from amaranth import Module
+from marks import slow_but
 from ports import declared
 
 from myogate.gen import synth
@@ -24,10 +25,7 @@ from myogate.tb.bench import Bench
 from myogate.tb.steps import Drive, Probe, Read, Send, Settle, Write
 
 QUICK = {("blanker", "axi4-lite"), ("ads-chain", "wishbone"), ("stimulator", "avalon-mm")}
-MATRIX = [
-    pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow)
-    for case in itertools.product((entry.name for entry in catalogue.cores()), BUSES)
-]
+MATRIX = slow_but(QUICK, itertools.product((entry.name for entry in catalogue.cores()), BUSES))
 
 ADD, TOTAL, COMMANDS, WIDE, NARROW, NOWHERE = 0, 1, 2, 3, 0xFF, 0x7F
 ADDER = Interface(

@@ -1,14 +1,14 @@
 """The interrupt of a wrapped core."""
 
-import subprocess
 from dataclasses import replace
 
 import buses
+import icarus
 import pytest
 import toy
 
 import myogate
-from myogate.gen import synth, tools
+from myogate.gen import synth
 from myogate.hdl.bus.interrupt import Interrupting
 from myogate.run.design import load
 from myogate.spec.errors import InputError
@@ -55,9 +55,7 @@ def test_the_delivered_files_have_it_and_their_bench_passes(tmp_path):
     assert "#define BLANKER_IRQ_CLEAR_OFFSET 0x3E8u" in (tmp_path / "blanker.h").read_text()
     assert "irq_pending @ 0x3E0" in (tmp_path / "blanker.rdl").read_text()
     assert "Bit 1: a transfer on `m_wave`" in (tmp_path / "blanker.md").read_text()
-    iverilog = tools.icarus().program
-    tools.call([iverilog, "-g2005", "-o", "sim", "blanker_tb.v", "../blanker.v"], cwd=tmp_path / "bench")
-    subprocess.run([iverilog.with_name("vvp"), "-n", "sim"], cwd=tmp_path / "bench", check=True)
+    assert "PASS" in icarus.printed(tmp_path / "bench", "blanker_tb.v", "../blanker.v")
 
 
 def test_a_design_keeps_it_for_as_long_as_it_has_a_bus():

@@ -7,6 +7,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import buses
+import icarus
 import numpy as np
 import pytest
 import tabled
@@ -131,11 +132,10 @@ def test_refused_writes_are_made_up_for(bus, tmp_path):
 @pytest.mark.parametrize("bus", [None, *BUSES])
 def test_the_plain_verilog_bench_loads_a_table(bus, tmp_path):
     bench, steps = tabled.bench(SMALL), [Load("weights", tabled.drawn(SMALL)), Send("asks", {"part": [0, 2]})]
-    made, iverilog = standalone(bench, steps, "digester", bus), tools.icarus().program
+    made = standalone(bench, steps, "digester", bus)
     (tmp_path / "all.v").write_text(made.verilog + emit(bench.core, "digester", bus))
     (tmp_path / "digester.vectors").write_text(made.vector_text)
-    tools.call([iverilog, "-g2005", "-o", "sim", "all.v"], cwd=tmp_path)
-    assert "PASS" in tools.call([iverilog.with_name("vvp"), "-n", "sim"], cwd=tmp_path)
+    assert "PASS" in icarus.printed(tmp_path, "all.v")
     assert made.vectors.reads == 1 and len(made.vectors.transfers["digests"]) == 2
 
 

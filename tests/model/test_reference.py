@@ -1,8 +1,8 @@
-import csv
 import math
 
 import numpy as np
 import pytest
+from csv_rows import csv_rows
 
 from myogate.host.analysis.frontend import band_pass, condition, differences
 from myogate.model import reference, trend
@@ -29,8 +29,10 @@ def test_no_peak_is_not_a_number():
 
 def test_maximum_likelihood_equals_openhdemg(example, shared):
     signals = condition(example, range(33, 26, -1), (0, 32.5), band_hz=(20, 400), montage="double")
-    with (shared / "data/vastus-lateralis/reference.csv").open() as file:
-        rows = [{name: float(value) for name, value in row.items()} for row in csv.DictReader(file)]
+    rows = [
+        {name: float(value) for name, value in row.items()}
+        for row in csv_rows(shared / "data/vastus-lateralis/reference.csv")
+    ]
     assert len(rows) > 100
     for row in rows:
         found = reference.likelihood_velocity(signals.between(row["t_start_s"], row["t_end_s"]), 8, 2048)

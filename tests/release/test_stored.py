@@ -1,6 +1,5 @@
 """Boards flashed with a release, and files that it wrote, still work."""
 
-import csv
 import json
 import shutil
 from importlib.metadata import version
@@ -8,6 +7,7 @@ from pathlib import Path
 
 import flashed
 import pytest
+from csv_rows import csv_rows
 
 import myogate
 from myogate.gen import boards
@@ -20,11 +20,6 @@ OPTIONS = myogate.Options(channels=("1-7",), ied_mm=8, epoch_s=0.25, engine="mod
 
 def expected(folder):
     return json.loads((folder / "expected.json").read_text())
-
-
-def table(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.fixture(params=FOLDERS, ids=lambda folder: folder.name)
@@ -98,7 +93,7 @@ def test_a_recording_opens_whole(folder):
 
 def test_results_keep_their_columns_and_values(folder, tmp_path):
     result = myogate.simulate("array", myogate.read(folder / "take.bdf"), tmp_path, OPTIONS)
-    old, new = table(folder / "sim/results.csv"), table(tmp_path / "results.csv")
+    old, new = csv_rows(folder / "sim/results.csv"), csv_rows(tmp_path / "results.csv")
     assert list(new[0])[: len(old[0])] == list(old[0])
     assert [{name: row[name] for name in old[0]} for row in new] == old
     summary = json.loads((folder / "sim/summary.json").read_text())

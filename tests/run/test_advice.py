@@ -4,14 +4,11 @@ import shlex
 
 import numpy as np
 import pytest
+from grid import hold
 from rows import bridged, made_up, with_delays
 
 import myogate
 from myogate.cli.main import main
-
-
-def hold(example, first, last, seconds=6):
-    return example.microvolts(range(first - 1, last - 2, -1), 7 * 2048, (7 + seconds) * 2048)
 
 
 def run(core, values, **options):
@@ -39,45 +36,45 @@ def resting_after(values, seconds):
 
 TRIGGERED = "array --channels 1-7 --trigger 8"
 CASES = {
-    "bridge": ("array --channels 1-7", lambda ex: bridged(hold(ex, 34, 28)), "channels 6-7 carry nearly"),
-    "tendon": ("array --channels 1-9", lambda ex: hold(ex, 25, 17), "drop channels 1-2"),
+    "bridge": ("array --channels 1-7", lambda: bridged(hold("34-28", 6)), "channels 6-7 carry nearly"),
+    "tendon": ("array --channels 1-9", lambda: hold("25-17", 6), "drop channels 1-2"),
     "standing": (
         "array --channels 1-8 --ied 5",
-        lambda _: with_delays([-0.1, 2, 2.4, 2.5, 2.1], [0.86, 0.8, 0.7, 0.6, 0.7], 12_288),
+        lambda: with_delays([-0.1, 2, 2.4, 2.5, 2.1], [0.86, 0.8, 0.7, 0.6, 0.7], 12_288),
         "drop channel 1",
     ),
     "clipped": (
         "array --channels 1-7",
-        lambda ex: hold(ex, 34, 28).clip(None, [99, *[1e9] * 6]),
+        lambda: hold("34-28", 6).clip(None, [99, *[1e9] * 6]),
         "drop channel 1",
     ),
     "swap": (
         "array --channels 1-6",
-        lambda ex: hold(ex, 57, 52)[:, [0, 1, 2, 3, 5, 4]],
+        lambda: hold("57-52", 6)[:, [0, 1, 2, 3, 5, 4]],
         "5 and 6 are swapped",
     ),
-    "hum": ("array --channels 1-7 --set min_correlation=0.6", lambda ex: hum(hold(ex, 34, 28), 40), "60 Hz"),
-    "hum on two": ("bitstream --channels 1-6", lambda ex: hum(hold(ex, 34, 29), 100), "60 Hz"),
-    "gain": ("single-step --channels 1-6", lambda ex: hold(ex, 34, 29) * [1.25, 1, 1, 1, 1, 1], "gain error"),
-    "rest": ("array --channels 1-7", lambda ex: resting_after(hold(ex, 34, 28), 2), "rests for most"),
+    "hum": ("array --channels 1-7 --set min_correlation=0.6", lambda: hum(hold("34-28", 6), 40), "60 Hz"),
+    "hum on two": ("bitstream --channels 1-6", lambda: hum(hold("34-29", 6), 100), "60 Hz"),
+    "gain": ("single-step --channels 1-6", lambda: hold("34-29", 6) * [1.25, 1, 1, 1, 1, 1], "gain error"),
+    "rest": ("array --channels 1-7", lambda: resting_after(hold("34-28", 6), 2), "rests for most"),
     "long trigger": (
         TRIGGERED,
-        lambda _: with_switch(made_up(duration_s=7, stride_s=3, burst_s=0.5), lambda t: t > 0.01),
+        lambda: with_switch(made_up(duration_s=7, stride_s=3, burst_s=0.5), lambda t: t > 0.01),
         "a shorter trigger",
     ),
     "short trigger": (
         TRIGGERED,
-        lambda ex: with_switch(hold(ex, 34, 28), lambda t: t % 1 > 0.88),
+        lambda: with_switch(hold("34-28", 6), lambda t: t % 1 > 0.88),
         "longest pulse",
     ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_a_refused_run_ends_with_its_cause_and_a_command_that_works(case, example, tmp_path, capsys):
+def test_a_refused_run_ends_with_its_cause_and_a_command_that_works(case, tmp_path, capsys):
     words, make, cause = CASES[case]
     core, *flags = words.split()
-    np.save(path := tmp_path / "my arm; 1.npy", make(example))
+    np.save(path := tmp_path / "my arm; 1.npy", make())
     given = ["--fs", "2048", "--unit", "uV", "--ied", "8", "--engine", "model", *flags]
     assert main(["sim", core, str(path), *given, "-o", str(tmp_path)]) == 0
     *_, said, command, _ = capsys.readouterr().out.splitlines()
@@ -87,8 +84,8 @@ def test_a_refused_run_ends_with_its_cause_and_a_command_that_works(case, exampl
     assert "Try:" not in capsys.readouterr().out
 
 
-def test_a_sound_run_gets_no_advice(example):
-    found = figures(run("array", hold(example, 34, 28)))
+def test_a_sound_run_gets_no_advice():
+    found = figures(run("array", hold("34-28", 6)))
     assert found["valid"] == 6 and found["advice"] is None and found["changing_contacts"] == []
 
 
@@ -98,8 +95,8 @@ def test_a_sound_run_gets_no_advice(example):
     [(lambda row: bridged(row, 1, (1, 2)), "bridged"), (lambda row: row[:, [0, 2, 1, 3, 4, 5]], None)],
     ids=["bridged", "swapped"],
 )
-def test_software_refuses_what_two_signals_cannot_see_and_says_that_it_did(example, core, fault, reason):
-    result = run(core, fault(hold(example, 34, 29, 3)))
+def test_software_refuses_what_two_signals_cannot_see_and_says_that_it_did(core, fault, reason):
+    result = run(core, fault(hold("34-29", 3)))
     passed = np.isfinite(result.rows["cv_core_m_s"])
     assert passed.any() and not result.rows["valid"].any()
     assert (
@@ -110,33 +107,33 @@ def test_software_refuses_what_two_signals_cannot_see_and_says_that_it_did(examp
     assert "refused by software" in "".join(result.lines) and "nan" not in "".join(result.lines)
 
 
-def test_a_gain_error_lets_no_slow_velocity_pass(example):
-    rows = run("single-step", hold(example, 34, 29) * [1.25, 1, 1, 1, 1, 1]).rows
+def test_a_gain_error_lets_no_slow_velocity_pass():
+    rows = run("single-step", hold("34-29", 6) * [1.25, 1, 1, 1, 1, 1]).rows
     assert np.nanmedian(rows["cv_core_m_s"]) < 3.1 and not (rows["cv_m_s"] < 3.2).any()
 
 
 @pytest.mark.parametrize(("pair", "final"), [((5, 6), 1), ((0, 1), 0.4), ((2, 3), 0.5)])
-def test_a_growing_bridge_gives_no_slope(example, pair, final):
-    row = hold(example, 34, 28, 19)
+def test_a_growing_bridge_gives_no_slope(pair, final):
+    row = hold("34-28", 19)
     result = run("array", bridged(row, np.linspace(0, final, len(row)), pair))
     [doubt] = figures(result)["changing_contacts"]
     assert figures(result)["valid"] >= 5 and figures(result)["fatigue"] == []
     assert doubt["channels"] == [place + 1 for place in pair] and "no fit from" in "".join(result.lines)
 
 
-def test_a_sudden_bridge_leaves_the_slope_of_the_epochs_before_it(example):
-    row = hold(example, 34, 28, 12)
+def test_a_sudden_bridge_leaves_the_slope_of_the_epochs_before_it():
+    row = hold("34-28", 12)
     [fit] = figures(run("array", bridged(row, np.arange(len(row)) >= 8 * 2048)))["fatigue"]
     assert fit["epochs"] == 8
 
 
 @pytest.mark.slow
-def test_no_good_row_loses_its_slope_and_none_gets_a_false_one_from_a_bridge(example):
+def test_no_good_row_loses_its_slope_and_none_gets_a_false_one_from_a_bridge():
     from grid import good_rows
 
     false = tried = 0
     for row in (row for electrodes in (5, 6, 7, 9) for row in good_rows(electrodes)):
-        values = example.microvolts(np.array(row) - 1, 7 * 2048, 26 * 2048)
+        values = hold(row, 19)
         assert figures(run("array", values))["changing_contacts"] == []
         for ends in (values, values[:, ::-1]):
             tried += 1

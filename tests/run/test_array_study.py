@@ -1,10 +1,10 @@
 """`sim array` and `sim filter` as a user runs them."""
 
-import csv
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from csv_rows import csv_rows
 
 from myogate.model.emg import EmgSettings
 from myogate.run.signals import synthetic_recording
@@ -22,8 +22,7 @@ def recording(**settings):
 def test_the_example_gives_the_promised_columns_and_a_report(example, tmp_path):
     options = Options(channels=("34-28", "28-34"), start_s=10, duration_s=2.5, engine="model")
     simulate("array", None, tmp_path, options)
-    with (tmp_path / "results.csv").open() as file:
-        rows = list(csv.DictReader(file))
+    rows = csv_rows(tmp_path / "results.csv")
     assert [(row["array"], row["t_start_s"], row["direction"]) for row in rows] == [
         ("1", "10", "1"),
         ("1", "11", "1"),

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from grid import good_rows
-from rows import ROW, bridged, estimates, from_doubles, reasons, with_delays
+from grid import down_the_columns, good_rows, hold
+from rows import bridged, estimates, from_doubles, reasons, with_delays
 
 import myogate
 from myogate.host.analysis import frontend, row_check
 from myogate.model import emg, reference
 from myogate.run import catalogue
-from myogate.run.study.example import CONTRACTION_S, GRID
 from myogate.spec.array import ArrayConfig
 from myogate.spec.reasons import Reason
 from myogate.spec.recorder import RecorderConfig
@@ -20,30 +19,19 @@ MUSCLE_M_S = 3.92
 slow = pytest.mark.slow
 
 
-def hold(example, channels, seconds=19):
-    first = round(2048 * CONTRACTION_S[0])
-    return example.microvolts(np.array(channels) - 1, first, first + 2048 * seconds)
-
-
 def velocities(microvolts, **settings):
     found = estimates(microvolts, **settings)
     return np.where(found["ok"], found["cv_mm_s"] / 1000, np.nan)
 
 
-def down_the_columns(lengths):
-    return [column[at : at + n] for n in lengths for column in GRID for at in range(len(column) - n + 1)]
-
-
-def errors(example, rows, **settings):
-    return np.abs(
-        np.concatenate([velocities(hold(example, row), **settings) for row in rows]) / MUSCLE_M_S - 1
-    )
+def errors(rows, **settings):
+    return np.abs(np.concatenate([velocities(hold(row, 19), **settings) for row in rows]) / MUSCLE_M_S - 1)
 
 
 @slow
-def test_few_valid_epochs_of_any_row_are_far_off_and_most_right_ones_stay(example):
+def test_few_valid_epochs_of_any_row_are_far_off_and_most_right_ones_stay():
     rows = down_the_columns(range(5, 10))
-    before, after = errors(example, rows, row_checks=False), errors(example, rows)
+    before, after = errors(rows, row_checks=False), errors(rows)
     wrong, kept = (
         (after > 0.15).sum() / np.isfinite(after).sum(),
         (after <= 0.08).sum() / (before <= 0.08).sum(),
@@ -55,9 +43,9 @@ def test_few_valid_epochs_of_any_row_are_far_off_and_most_right_ones_stay(exampl
     assert wrong <= 0.02 and kept >= 0.9
 
 
-def test_the_best_row_stays_valid_and_the_far_end_of_a_column_does_not(example):
-    assert estimates(hold(example, np.array(ROW) + 1))["ok"].all()
-    far = hold(example, range(25, 20, -1), 10)
+def test_the_best_row_stays_valid_and_the_far_end_of_a_column_does_not():
+    assert estimates(hold("34-28", 19))["ok"].all()
+    far = hold(range(25, 20, -1), 10)
     assert estimates(far, row_checks=False)["ok"].sum() >= 9 and estimates(far)["ok"].sum() <= 1
 
 
@@ -72,9 +60,9 @@ FAULTS = {
 
 
 @slow
-def test_few_epochs_of_a_good_row_with_a_faulty_end_pass_wrong(example):
+def test_few_epochs_of_a_good_row_with_a_faulty_end_pass_wrong():
     wrong = {name: [] for name in FAULTS}
-    for row in (hold(example, row) for electrodes in range(5, 10) for row in good_rows(electrodes)):
+    for row in (hold(row, 19) for electrodes in range(5, 10) for row in good_rows(electrodes)):
         sound = velocities(row, row_checks=False)
         for name, fault in FAULTS.items():
             wrong[name] += [
@@ -86,8 +74,8 @@ def test_few_epochs_of_a_good_row_with_a_faulty_end_pass_wrong(example):
 
 @pytest.mark.parametrize("share", [0.6, 1])
 @pytest.mark.parametrize("electrodes", [4, 5, 7])
-def test_a_bridge_at_either_end_is_named(example, electrodes, share):
-    row = hold(example, range(34, 34 - electrodes, -1), 2)
+def test_a_bridge_at_either_end_is_named(electrodes, share):
+    row = hold(range(34, 34 - electrodes, -1), 2)
     assert (
         reasons(estimates(bridged(row, share)))
         == reasons(estimates(bridged(row, share, (0, 1))))
@@ -95,8 +83,8 @@ def test_a_bridge_at_either_end_is_named(example, electrodes, share):
     )
 
 
-def test_a_swapped_end_is_refused(example):
-    row = FAULTS["swapped"](hold(example, range(57, 51, -1), 10))
+def test_a_swapped_end_is_refused():
+    row = FAULTS["swapped"](hold(range(57, 51, -1), 10))
     assert estimates(row, row_checks=False)["ok"].any() and not estimates(row)["ok"].any()
 
 
@@ -105,17 +93,17 @@ ACROSS = [(19, 16), (18, 15), (17, 14), (32, 35), (33, 36), (34, 37), (45, 42), 
 
 
 @pytest.mark.parametrize("seconds", [3, pytest.param(19, marks=slow)])
-def test_four_electrodes_across_the_zone_are_refused(example, seconds):
-    rows = [hold(example, np.linspace(*ends, 4).astype(int), seconds) for ends in ACROSS]
+def test_four_electrodes_across_the_zone_are_refused(seconds):
+    rows = [hold(np.linspace(*ends, 4).astype(int), seconds) for ends in ACROSS]
     before, after = (np.array([estimates(row, row_checks=on)["ok"] for row in rows]) for on in (False, True))
     print(f"{before.sum()} of {before.size} pass without the checks, and {after.sum()} with them")
     assert before.mean() > 0.5 and after.mean() < 0.05
-    assert estimates(hold(example, range(34, 30, -1), seconds))["ok"].all()
+    assert estimates(hold(range(34, 30, -1), seconds))["ok"].all()
 
 
 @slow
-def test_the_warning_for_four_electrodes_is_true(example):
-    found = errors(example, down_the_columns([4]))
+def test_the_warning_for_four_electrodes_is_true():
+    found = errors(down_the_columns([4]))
     wrong = (found > 0.15).sum() / np.isfinite(found).sum()
     print(f"{(found > 0.15).sum()} of {np.isfinite(found).sum()} valid epochs are over 15 % off")
     assert "one in ten" in ArrayConfig(electrodes=4).warnings()[0] and 0.07 < wrong < 0.14
@@ -147,8 +135,8 @@ def test_a_pair_that_does_not_travel_is_refused_even_if_it_correlates_well():
 
 
 @pytest.mark.parametrize("channels", [range(34, 27, -1), range(23, 16, -1), range(34, 30, -1)], ids=str)
-def test_the_spread_is_that_of_floating_point(example, channels):
-    row = hold(example, channels, 3)
+def test_the_spread_is_that_of_floating_point(channels):
+    row = hold(channels, 3)
     for seconds, spread in zip(
         np.split(frontend.band_pass(row, (20, 400), 2048), 3), estimates(row)["spread"], strict=True
     ):

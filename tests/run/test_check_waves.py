@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 from drawn import Ads, Ltc
+from marks import slow_but
 
 from myogate.cli.main import main
 from myogate.run import catalogue, waves
@@ -23,11 +24,7 @@ def test_a_core_is_run_with_each_of_its_converters(core, converters):
 
 # CI holds every core to the rules through `make check-waves`. This also shows that each rule had work.
 @pytest.mark.parametrize(
-    "core",
-    [
-        pytest.param(entry.name, marks=() if entry.name in ("bitstream", "ads-chain") else pytest.mark.slow)
-        for entry in catalogue.cores()
-    ],
+    "core", slow_but(["bitstream", "ads-chain"], (entry.name for entry in catalogue.cores()))
 )
 @pytest.mark.long
 def test_core_keeps_every_rule(core, example, tmp_path):

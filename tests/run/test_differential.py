@@ -5,8 +5,8 @@ import shlex
 
 import numpy as np
 import pytest
-from grid import good_rows
-from rows import ROW, bridged, estimates, frames, made_up, muscle, reasons, send
+from grid import good_rows, hold
+from rows import bridged, estimates, frames, made_up, muscle, reasons, send
 
 import myogate
 from myogate.cli.main import main
@@ -18,10 +18,6 @@ from myogate.spec.errors import InputError
 from myogate.spec.reasons import Reason
 from myogate.tb import harness
 from myogate.tb.steps import Settle
-
-
-def hold(example, columns, seconds=4):
-    return example.microvolts(columns, 2048 * 10, 2048 * (10 + seconds))
 
 
 def singles(electrodes, stated=True):
@@ -36,9 +32,9 @@ def sim(recording, channels, **settings):
 
 
 @pytest.mark.parametrize("electrodes", [5, 7, 9])
-def test_good_rows_give_their_monopolar_velocity(example, electrodes):
+def test_good_rows_give_their_monopolar_velocity(electrodes):
     for row in good_rows(electrodes):
-        values = hold(example, np.array(row) - 1, 2)
+        values = hold(row, 2, 10)
         plain, given = estimates(values), estimates(np.diff(values), differential=True)
         assert given["reason"].tolist() == plain["reason"].tolist()
         assert given["cv_mm_s"] == pytest.approx(plain["cv_mm_s"], rel=0.003)
@@ -46,14 +42,14 @@ def test_good_rows_give_their_monopolar_velocity(example, electrodes):
 
 @pytest.mark.parametrize("place", range(7))
 @pytest.mark.parametrize("noise_uv", [0, 30, 1000])
-def test_a_dead_electrode_is_refused(example, place, noise_uv):
-    values = hold(example, ROW, 2)
+def test_a_dead_electrode_is_refused(place, noise_uv):
+    values = hold("34-28", 2, 10)
     values[:, place] = np.random.default_rng(place).normal(0, noise_uv, len(values))
     assert Reason.OK not in reasons(estimates(np.diff(values), differential=True))
 
 
-def test_bridges_clipping_hum_and_a_flat_channel_keep_their_reasons(example):
-    values = hold(example, ROW, 2)
+def test_bridges_clipping_hum_and_a_flat_channel_keep_their_reasons():
+    values = hold("34-28", 2, 10)
     given, hum = np.diff(values), made_up(duration_s=2, rms_uv=0, mains_uv=100)
     cases = {
         Reason.BRIDGED: np.diff(bridged(values, 0.75)),
@@ -75,8 +71,8 @@ def test_the_verilog_equals_the_model(electrodes):
     assert found["reason"].reshape(-1, 2).tolist() == [[Reason.OK, Reason.BRIDGED]] * 3
 
 
-def test_the_file_or_the_setting_says_so(example):
-    values = hold(example, ROW)
+def test_the_file_or_the_setting_says_so():
+    values = hold("34-28", 4, 10)
     plain, by_file = sim(myogate.from_array(values, 2048, "uV"), "1-7"), sim(singles(values), "1-6")
     by_hand, chosen = (sim(singles(values, False), row, differential=True) for row in ("1-6", "auto"))
     for result in (by_file, by_hand):
@@ -86,8 +82,8 @@ def test_the_file_or_the_setting_says_so(example):
     assert any("the file says" in line for line in by_file.lines)
 
 
-def test_a_row_of_both_kinds_is_refused(example):
-    mixed = dataclasses.replace(singles(hold(example, ROW)), differential=frozenset([0, 1]))
+def test_a_row_of_both_kinds_is_refused():
+    mixed = dataclasses.replace(singles(hold("34-28", 4, 10)), differential=frozenset([0, 1]))
     with pytest.raises(InputError, match="calls only channels 1-2 single differentials"):
         sim(mixed, "1-6")
 

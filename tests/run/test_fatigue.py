@@ -1,12 +1,13 @@
 """`myogate fatigue` against NumPy and SciPy, known answers, and `tracker`. With -s, the manual's figures."""
 
-import csv
 import dataclasses
 import json
 
 import numpy as np
 import pytest
-from rows import ROW, bridged, made_up
+from csv_rows import csv_rows
+from grid import hold
+from rows import bridged, made_up
 from scipy import signal
 
 import myogate
@@ -31,10 +32,6 @@ def fits(found, variable, column="slope_percent_per_min"):
     return np.array(table[column])[np.array(table["variable"]) == variable]
 
 
-def hold(example, seconds):
-    return example.microvolts(ROW, 2048 * 7, 2048 * (7 + seconds))
-
-
 def by_scipy(electrodes, rate_hz, order=2, frames=None):
     frames = frames or rate_hz
     sections = signal.butter(2, [20, 400], "bandpass", fs=rate_hz, output="sos")
@@ -55,8 +52,8 @@ def by_scipy(electrodes, rate_hz, order=2, frames=None):
 
 @pytest.mark.parametrize("rate_hz", [2000, 2048])
 @pytest.mark.parametrize(("engine", "seconds"), [("model", 6), pytest.param("native", 19, marks=slow)])
-def test_the_five_variables_are_scipys(example, rate_hz, engine, seconds):
-    electrodes = signal.resample_poly(hold(example, seconds), rate_hz, 2048, padtype="edge")
+def test_the_five_variables_are_scipys(rate_hz, engine, seconds):
+    electrodes = signal.resample_poly(hold("34-28", seconds), rate_hz, 2048, padtype="edge")
     rows = fatigue(electrodes, rate_hz=rate_hz, engine=engine, channels="1-7", ied_mm=8).rows
     errors = {
         name: 100 * np.abs(rows[name] / each - 1).mean()
@@ -87,9 +84,7 @@ def test_the_command_takes_every_row_of_a_grid_and_writes_its_files(tmp_path, ca
     assert "from the integer model, not the Verilog" in capsys.readouterr().out
     arrays = json.loads((tmp_path / "summary.json").read_text())["arrays"]
     assert len(arrays) >= 3 and len({len(each["channels"]) for each in arrays}) > 1
-    tables = {
-        path.stem: list(csv.DictReader(path.read_text().splitlines())) for path in tmp_path.glob("*.csv")
-    }
+    tables = {path.stem: csv_rows(path) for path in tmp_path.glob("*.csv")}
     assert len(tables["results"]) == 6 * len(arrays) and float(tables["results"][0]["aux"]) > 20
     assert len(tables["contractions"]) == 5 * len(arrays)
     speeds = [float(row["value"]) for row in tables["maps"] if row["variable"] == "cv_m_s"]
@@ -103,12 +98,11 @@ def test_the_command_takes_every_row_of_a_grid_and_writes_its_files(tmp_path, ca
 def test_the_zone_is_followed_as_it_moves(tmp_path):
     parts = [made_up(electrodes=12, zone_mm=zone_mm, duration_s=4, units=15) for zone_mm in (24, 36)]
     fatigue(np.vstack(parts), tmp_path, ied_mm=8, fit_s=(0, 8))
-    with (tmp_path / "zones.csv").open() as file:
-        assert [float(row["zone_mm"]) for row in csv.DictReader(file)] == [24, 24, 36, 36]
+    assert [float(row["zone_mm"]) for row in csv_rows(tmp_path / "zones.csv")] == [24, 24, 36, 36]
 
 
-def test_one_channel_gives_all_but_a_velocity_and_says_why(example, tmp_path):
-    channel = np.diff(hold(example, 6)[:, :2])
+def test_one_channel_gives_all_but_a_velocity_and_says_why(tmp_path):
+    channel = np.diff(hold("34-28", 6)[:, :2])
     found = fatigue(channel, tmp_path)
     for name, expected in list(by_scipy(channel, 2048, 0).items())[1:]:
         assert found.rows[name] == pytest.approx(expected, rel=0.005)
@@ -127,8 +121,8 @@ def test_one_channel_gives_all_but_a_velocity_and_says_why(example, tmp_path):
         (2048, {"channels": "1-7", "ied_mm": 30}, "ied_mm", 1),
     ],
 )
-def test_without_a_usable_row_the_other_variables_are_still_given(example, rate_hz, options, why, arrays):
-    found = fatigue(signal.resample_poly(hold(example, 2), rate_hz, 2048), rate_hz=rate_hz, **options)
+def test_without_a_usable_row_the_other_variables_are_still_given(rate_hz, options, why, arrays):
+    found = fatigue(signal.resample_poly(hold("34-28", 2), rate_hz, 2048), rate_hz=rate_hz, **options)
     assert any(line.startswith("no velocity") and why in line for line in found.lines)
     assert len(found.rows["median_hz"]) == 2 * arrays and (found.rows["median_hz"] > 40).all()
 
@@ -151,8 +145,8 @@ def test_any_rate_and_epoch(rate_hz, epoch_s):
 
 
 @pytest.mark.parametrize("channels", ["1-7", "7"])
-def test_a_gap_or_clipping_costs_its_epoch_every_variable(example, channels):
-    values = hold(example, 5)
+def test_a_gap_or_clipping_costs_its_epoch_every_variable(channels):
+    values = hold("34-28", 5)
     values[2500:2600] = np.nan
     values[3 * 2048 : 4 * 2048] = values[3 * 2048 : 4 * 2048].clip(-100, 100)
     rows = fatigue(values, channels=channels, ied_mm=8).rows
@@ -161,16 +155,16 @@ def test_a_gap_or_clipping_costs_its_epoch_every_variable(example, channels):
     assert np.isfinite([rows[name][[0, 2, 4]] for name in list(VARIABLES)[1:]]).all()
 
 
-def test_a_growing_bridge_gives_no_false_slope(example):
-    values = hold(example, 19)
+def test_a_growing_bridge_gives_no_false_slope():
+    values = hold("34-28", 19)
     found = fatigue(
         bridged(values, np.linspace(0, 0.4, len(values))), channels="1-7", ied_mm=8, fit_s=(0, 19)
     )
     assert np.isnan(fits(found, "cv_m_s")[0]) and "as it would be false" in fits(found, "cv_m_s", "note")[0]
 
 
-def test_single_differentials_give_the_same_five(example):
-    values = hold(example, 2)
+def test_single_differentials_give_the_same_five():
+    values = hold("34-28", 2)
     plain = fatigue(values, channels="1-7", ied_mm=8).rows
     singles = fatigue(np.diff(values), settings={"differential": True}, channels="1-6", ied_mm=8).rows
     assert all(singles[name] == pytest.approx(plain[name], rel=0.003) for name in VARIABLES)
@@ -188,9 +182,9 @@ def test_single_differentials_give_the_same_five(example):
         ({"channels": "1", "fit_s": (5, 9)}, "--fit takes"),
     ],
 )
-def test_bad_input_writes_nothing(example, tmp_path, options, message):
+def test_bad_input_writes_nothing(tmp_path, options, message):
     with pytest.raises(InputError, match=message):
-        fatigue(hold(example, 2), tmp_path / "out", **options)
+        fatigue(hold("34-28", 2), tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
 
 
@@ -199,8 +193,8 @@ def test_bad_input_writes_nothing(example, tmp_path, options, message):
     [("model", 1, 3), ("native", 0.125, 0.5), pytest.param("native", 1, 3, marks=slow)],
 )
 @pytest.mark.long
-def test_tracker_gives_the_same_five_from_its_pins(example, engine, epoch_s, seconds):
-    recording = myogate.from_array(hold(example, 3), 2048, "uV")
+def test_tracker_gives_the_same_five_from_its_pins(engine, epoch_s, seconds):
+    recording = myogate.from_array(hold("34-28", 3), 2048, "uV")
     options = Options(channels="1-7", ied_mm=8, epoch_s=epoch_s, duration_s=seconds, engine=engine)
     board = myogate.simulate("tracker", recording, None, options, {"preset": "fatigue"})
     scale = TrackerConfig().array.uv_per_count

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from built import built
+from built import built, in_a_line
 
 from myogate.gen.boards import NAMES
 from myogate.host.link import packets
@@ -64,7 +64,7 @@ def test_the_manuals_own_board_has_every_pin_of_a_tracker(manuals_board):
 @pytest.mark.slow
 def test_the_manuals_own_board_builds_a_tracker(manuals_board, evidence):
     made = built("tracker", manuals_board)
-    evidence("tracker with bitstream on a UP5K", "fits, in time", " ".join(str(made).split()[:-1]))
+    evidence("tracker with bitstream on a UP5K", "fits, in time", in_a_line(made))
     assert (
         made.bitstream.stat().st_size == 104_090 and made.report["fmax_mhz"] > made.report["clock_mhz"] == 12
     )
@@ -102,7 +102,7 @@ def check_build(name, board, settings, cells, evidence, seed=1):
     evidence(
         f"{name} on {board}, {settings or 'defaults'}, seed {seed}",
         "fits, in time",
-        " ".join(str(made).split()[:-1]),
+        in_a_line(made),
     )
     assert (made.bitstream is None) == (" was not run" in report["tool"])
     assert made.bitstream is None or (made.bitstream.exists() and report["fmax_mhz"] >= report["clock_mhz"])

@@ -1,6 +1,5 @@
 """The five variables in `record`'s outputs and in the window, and the window's differentials."""
 
-import csv
 import json
 from unittest import mock
 
@@ -8,6 +7,7 @@ import flashed
 import lab
 import numpy as np
 import pytest
+from csv_rows import csv_rows
 from offscreen import until
 
 import myogate
@@ -49,8 +49,7 @@ def tiring(config):
 
 def test_the_table_and_the_printed_lines_have_all_five(tmp_path):
     tally = myogate.record(tiring(tracker()), tmp_path / "a.bdf")
-    with (tmp_path / "a.estimates.csv").open() as file:
-        rows = list(csv.DictReader(file))
+    rows = csv_rows(tmp_path / "a.estimates.csv")
     assert float(rows[4]["median_hz"]) == pytest.approx(79.6, abs=0.01)
     assert float(rows[4]["arv_uv"]) == pytest.approx(1000 * lab.UV_PER_COUNT)
     assert (rows[12]["frequency_reason"], rows[12]["mean_hz"], rows[14]["arv_uv"]) == ("silent", "", "")

@@ -1,6 +1,5 @@
 """Motor units in `recorder`: through the driver, into files and LSL, and in the window."""
 
-import csv
 import dataclasses
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import lab
 import motor_units as mu
 import numpy as np
 import pytest
+from csv_rows import csv_rows
 from offscreen import until
 
 import myogate
@@ -51,7 +51,7 @@ def test_record_writes_the_firings_to_csv_and_bdf(tmp_path):
     recording, truth, decoder = mu.small()
     with board(recording, decoder, start_s=4) as device:
         tally = myogate.record(device, tmp_path / "a.bdf", 1)
-    rows = list(csv.DictReader((tmp_path / "a.firings.csv").open()))
+    rows = csv_rows(tmp_path / "a.firings.csv")
     rows = {name: [float(row[name]) for row in rows] for name in ("unit", "t_s", "lost")}
     notes = lab.read_bdf(tmp_path / "a.bdf")[1]
     for unit, times_s in truth.items():

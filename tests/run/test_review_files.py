@@ -4,6 +4,7 @@ import re
 import shutil
 from dataclasses import replace
 
+import icarus
 import pytest
 import pywellen
 from ports import declared
@@ -33,10 +34,9 @@ def folder(tmp_path_factory):
 
 @pytest.mark.long
 def test_the_save_file_shows_signals_of_the_benchs_waveform_and_states_by_name(folder):
-    iverilog, bench = tools.icarus().program, folder / "bench"
+    bench = folder / "bench"
     (bench / "stop.v").write_text("`timescale 1us / 1ps\nmodule stop; initial #200 $finish; endmodule\n")
-    tools.call([iverilog, "-g2005", "-o", "sim", "spectrum_tb.v", "../spectrum.v", "stop.v"], cwd=bench)
-    tools.call([iverilog.with_name("vvp"), "-n", "sim", "+waves"], cwd=bench)
+    icarus.printed(bench, "spectrum_tb.v", "../spectrum.v", "stop.v", arguments=["+waves"])
     found = {each.full_name: each for each in pywellen.Waveform(str(bench / "waves.vcd")).all_vars()}
     shown = re.findall(r"^@(\w+)\n([\w.]+)(?:\[(\d+):0\])?$", (folder / "spectrum.gtkw").read_text(), re.M)
     assert {name: int(top or 0) + 1 for _, name, top in shown} == {

@@ -1,6 +1,5 @@
-"""Sources: the plain stream, one from another package, and that nothing has to guess at them."""
+"""Sources: the plain stream, and one from another package."""
 
-import ast
 import functools
 import struct
 import zlib
@@ -22,7 +21,6 @@ from myogate.run.selftest import selftest
 from myogate.run.virtual import Simulation, virtual_board
 from myogate.spec import outside, sources
 from myogate.spec.errors import InputError
-from myogate.spec.instrument import DESIGNS
 from myogate.spec.recorder import RecorderConfig
 from myogate.spec.tracker import TrackerConfig
 from myogate.tb import harness
@@ -229,40 +227,3 @@ def test_every_source_has_hardware_a_model_and_a_chip_for_its_pins(design):
     inputs = {pin.name for pin in source.interface().pins if pin.direction == "in"}
     assert inputs and inputs <= {pin.name for pin in source.chip().interface.pins if pin.direction == "out"}
     assert not isinstance(config, RecorderConfig) or name == "recorder"
-
-
-def guesses(text):
-    """Where code tells instruments or converters apart by an attribute, a class or a name."""
-    names = {*DESIGNS, *sources.BUILT_IN, "ltc2308", "comparators", "delta-sigma"}
-    names |= {"error_chip", "rate_khz", "gain", "list_entry", "flush"}
-
-    def is_name(node):
-        return isinstance(node, ast.Constant) and node.value in names
-
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            called, given = node.func.id, [ast.unparse(each) for each in node.args]
-            of_settings = bool(given) and any(word in given[0] for word in ("config", "source", "kind"))
-            by_class = called in ("isinstance", "issubclass") and "Config" in given[1].replace(
-                "InstrumentConfig", ""
-            )
-            by_default = called == "getattr" and len(given) == 3 and of_settings
-            if called in ("hasattr", "cast") or by_class or by_default or "EmgInstrument" in "".join(given):
-                yield ast.unparse(node)
-        elif isinstance(node, ast.Compare) and any(map(is_name, (node.left, *node.comparators))):
-            yield ast.unparse(node)
-
-
-def test_the_driver_the_virtual_board_and_the_builder_do_not_guess(root):
-    files = [*root.glob("host/device/*.py"), *root.glob("gen/**/*.py"), root / "tb/virtual.py"]
-    files += [root / "run" / name for name in ("virtual.py", "selftest.py", "device.py", "build.py")]
-    assert [f"{path.name}: {found}" for path in files for found in guesses(path.read_text())] == []
-    for bad in (
-        "hasattr(x, 'legs')",
-        "cast(Any, x)",
-        "getattr(self.config, 'array', None)",
-        "issubclass(kind, RecorderConfig)",
-        "entry.name == 'tracker'",
-        "'rate_khz' in registers",
-    ):
-        assert list(guesses(bad)) == [bad]

@@ -1,6 +1,5 @@
 """`myogate study`. With -s, the slow test prints the manual's figure."""
 
-import csv
 import json
 import os
 from xml.etree import ElementTree
@@ -9,6 +8,7 @@ import formats
 import numpy as np
 import pytest
 from cluster import two_workers
+from csv_rows import csv_rows
 from rows import made_up
 from scipy import stats
 
@@ -26,11 +26,6 @@ Jürgen;rest;@home;data\\2.bdf;1..5;8;
 Jürgen;={MARKUP};;data\\absent.bdf;1-5;8;
 Jürgen;rest;;data\\1.bdf;1-5|2;8;
 """
-
-
-def table(path):
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +61,7 @@ def test_a_row_is_what_fatigue_gives_and_a_missing_file_says_so(plan, found):
 
 
 def test_the_plans_cells_stay_as_they_are_and_stay_text(plan, found):
-    rows, folder = table(plan.with_name("out") / "contractions.csv"), plan.with_name("out")
+    rows, folder = csv_rows(plan.with_name("out") / "contractions.csv"), plan.with_name("out")
     assert [";".join(list(rows[n].values())[:7]) for n in (0, 5, 10)] == [
         "007;rest;-1,50;data\\0.bdf;1-5;8,0;",
         f"007;'={MARKUP};+;data\\1.bdf;1-5;8,0;0,25-2",
@@ -178,7 +173,7 @@ def test_24_files_of_30_s_give_their_slopes_locally_and_on_dask(tmp_path):
     with two_workers(tmp_path) as cluster:
         assert main([*words, str(tmp_path / "dask"), "--cluster", cluster.scheduler_address]) == 0
     assert len({(tmp_path / name / "contractions.csv").read_bytes() for name in ("local", "dask")}) == 1
-    rows = table(tmp_path / "local/contractions.csv")
+    rows = csv_rows(tmp_path / "local/contractions.csv")
     measured = [float(row["slope_per_min"]) for row in rows if row["variable"] == "cv_m_s"]
     print(f"slopes within {100 * np.abs(measured / np.delete(slopes, 7) - 1).max():.1f} %")
     assert measured == pytest.approx(np.delete(slopes, 7), rel=0.1)

@@ -1,4 +1,3 @@
-import csv
 import dataclasses
 import os
 
@@ -6,6 +5,7 @@ import formats
 import numpy as np
 import pytest
 from cluster import two_workers
+from csv_rows import csv_rows
 from rows import made_up
 
 import myogate
@@ -103,7 +103,7 @@ def test_the_command_varies_options_too(tmp_path, capsys):
     part = ["--start", "10", "--duration", "2", "--engine", "model", "-j", "1", "-o", str(tmp_path)]
     assert main(["sweep", "bitstream", *varied, *part]) == 0
     assert "the integer model, not the Verilog" in capsys.readouterr().out
-    rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
+    rows = csv_rows(tmp_path / "results.csv")
     assert [row["valid_percent"] for row in rows] == ["100", "0", "100", "0"]
     assert rows[2]["band"] == "[50, 300]" and rows[0]["mard_mle_percent"] != rows[2]["mard_mle_percent"]
     assert (tmp_path / "report.html").read_text().count("<img") == 2
@@ -141,7 +141,7 @@ def test_every_contraction_is_kept_with_its_own_number(three, tmp_path):
     assert table["slope_per_min"][4] is None and "needs 5 epochs" in table["note"][4]
     assert table["slope_per_min"][5] == pytest.approx(table["slope_per_min"][2])
     assert table["ci_low_percent"][0] < table["slope_percent_per_min"][0] < table["ci_high_percent"][0]
-    rows = list(csv.DictReader((tmp_path / "contractions.csv").read_text().splitlines()))
+    rows = csv_rows(tmp_path / "contractions.csv")
     assert len(rows) == 6 and rows[0]["recording"] == "'=three" and float(rows[2]["r2"]) > 0.9
 
 

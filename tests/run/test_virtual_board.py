@@ -1,6 +1,5 @@
 """The driver and the lab's commands on the emitted Verilog."""
 
-import csv
 import dataclasses
 import json
 import re
@@ -12,6 +11,7 @@ import mne
 import numpy as np
 import pyedflib
 import pytest
+from csv_rows import csv_rows
 
 import myogate
 from myogate.cli.main import main
@@ -44,8 +44,7 @@ def test_a_recording_comes_out_as_it_went_in(tmp_path):
     # The channel that reached the lowest code has limits one count wider on that side.
     assert np.array_equal(np.rint((in_counts[:, 7] / (2**23 - 1) * (2**24 - 1) - 1) / 2), lab.codes()[:, 7])
 
-    with (tmp_path / "a.estimates.csv").open() as file:
-        rows = list(csv.DictReader(file))
+    rows = csv_rows(tmp_path / "a.estimates.csv")
     assert [float(row["t_end_s"]) for row in rows] == [0.125, 0.25, 0.375, 0.5]
     assert [float(row["cv_m_s"]) for row in rows] == pytest.approx([4] * 4, rel=0.05)
 
@@ -233,8 +232,9 @@ def test_the_example_recording_comes_out_exact(example, tmp_path):
 def test_every_instrument_is_served(tmp_path, capsys, design):
     device = ["--device", "sim:", "--start", "10", "--design", *design.split()]
     assert main(["record", *device, "--duration", "2", "-o", str(tmp_path / "a.bdf")]) == 0
-    with (tmp_path / "a.estimates.csv").open() as file:
-        velocities = [float(row["cv_m_s"]) for row in csv.DictReader(file) if row["valid"] == "1"]
+    velocities = [
+        float(row["cv_m_s"]) for row in csv_rows(tmp_path / "a.estimates.csv") if row["valid"] == "1"
+    ]
     assert velocities and np.median(velocities) == pytest.approx(4, rel=0.2)
     assert (tmp_path / "a.bdf").exists() == ("comparators" not in design)
     capsys.readouterr()

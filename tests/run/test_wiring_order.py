@@ -4,20 +4,15 @@ import itertools
 
 import numpy as np
 import pytest
-from grid import good_rows
-from rows import ROW, bridged, made_up
+from grid import down_the_columns, good_rows, hold
+from rows import bridged, made_up
 
 from myogate.host.analysis import _wiring, health
 from myogate.host.analysis.propagation import Spectra
 from myogate.host.recording import Recording
 from myogate.run.info import info
-from myogate.run.study.example import GRID
 
 slow = pytest.mark.slow
-
-
-def hold(example, columns):
-    return example.microvolts(columns, 2048 * 10, 2048 * 14)
 
 
 def spectra_of(values):
@@ -46,16 +41,16 @@ def signals(zones_mm):
         yield made_up(**row, noise_uv=noise_uv, duration_s=2, units=20, seed=seed), ied_mm
 
 
-def test_shuffled_good_rows_are_noticed(example):
-    rows = [(hold(example, np.array(row) - 1), 8) for row in good_rows(8)[:3] + good_rows(7)[:3]]
+def test_shuffled_good_rows_are_noticed():
+    rows = [(hold(row, 4, 10), 8) for row in good_rows(8)[:3] + good_rows(7)[:3]]
     in_order, shuffled = warned(rows, 3)
     assert in_order == 0 and shuffled >= 0.9
 
 
 @slow
-def test_every_row_of_the_example(example):
-    rows = (column[at : at + n] for n in (7, 8) for column in GRID for at in range(len(column) - n + 1))
-    in_order, shuffled = warned(((hold(example, np.array(row) - 1), 8) for row in rows), 3)
+def test_every_row_of_the_example():
+    rows = down_the_columns([7, 8])
+    in_order, shuffled = warned(((hold(row, 4, 10), 8) for row in rows), 3)
     assert in_order == 0 and shuffled >= 0.9
 
 
@@ -71,8 +66,8 @@ def test_a_zone_in_the_row_is_not_taken_for_wrong_wiring():
     assert in_order == 0 and shuffled >= 0.7
 
 
-def test_a_bad_electrode_is_not_taken_for_wrong_wiring(example):
-    values, rows = hold(example, ROW), []
+def test_a_bad_electrode_is_not_taken_for_wrong_wiring():
+    values, rows = hold("34-28", 4, 10), []
     for place in (0, 3):
         rows += [bridged(values, 0.95, (place, place + 1)), values.copy(), values.copy()]
         rows[-2][:, place] += np.random.default_rng(place).normal(0, 300, len(values))
@@ -80,8 +75,11 @@ def test_a_bad_electrode_is_not_taken_for_wrong_wiring(example):
     assert not any(_wiring.check(spectra_of(row), tuple(range(7)), 8) for row in rows)
 
 
-def test_info_names_the_order_and_no_zone(example):
-    values, look = hold(example, ROW)[:, [3, 0, 5, 1, 6, 2, 4]], {"ied_mm": 8, "rate_hz": 2048, "unit": "uV"}
+def test_info_names_the_order_and_no_zone():
+    values, look = (
+        hold("34-28", 4, 10)[:, [3, 0, 5, 1, 6, 2, 4]],
+        {"ied_mm": 8, "rate_hz": 2048, "unit": "uV"},
+    )
     found = info(values, **look)
     assert found.summary["miswired"] == [{"listed": [*range(1, 8)], "suggested": [2, 4, 6, 1, 7, 3, 5]}]
     assert not found.summary["zones"] and not any("innervation zone at" in line for line in found.lines)

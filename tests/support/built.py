@@ -20,3 +20,8 @@ def built(design, board, settings=(), seed=1):
     )
     folder = cache.folder(f"built/{key}", lambda folder: carry_out(chosen, folder, seed))
     return Build(folder, json.loads((folder / REPORT).read_text()))
+
+
+def in_a_line(build):
+    """What a build prints, without the path that ends it."""
+    return " ".join(str(build).split()[:-1])

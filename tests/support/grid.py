@@ -20,19 +20,27 @@ def _pair(channels):
     return curves.max(axis=1).mean(), np.sign(curves.mean(axis=0).argmax() - 10)
 
 
+def hold(channels, seconds, start_s=CONTRACTION_S[0]):
+    """Microvolts of the example's contraction. `channels` are numbers from 1, or a text such as "34-28"."""
+    columns = channels if isinstance(channels, str) else np.array(channels) - 1
+    return example_recording().microvolts(columns, round(2048 * start_s), round(2048 * (start_s + seconds)))
+
+
+def down_the_columns(lengths, columns=GRID):
+    return [column[at : at + n] for n in lengths for column in columns for at in range(len(column) - n + 1)]
+
+
 def good_rows(electrodes):
     """Channel numbers in the direction of travel, where all neighbours correlate at 0.65 or more."""
     rows = []
-    for column in GRID:
-        for start in range(len(column) - electrodes + 1):
-            row = column[start : start + electrodes]
-            strengths, directions = zip(*(_pair(row[k : k + 4]) for k in range(electrodes - 3)), strict=True)
-            if min(strengths) >= 0.65 and set(directions) in ({1}, {-1}):
-                rows.append(row if directions[0] > 0 else row[::-1])
+    for row in down_the_columns([electrodes]):
+        strengths, directions = zip(*(_pair(row[k : k + 4]) for k in range(electrodes - 3)), strict=True)
+        if min(strengths) >= 0.65 and set(directions) in ({1}, {-1}):
+            rows.append(row if directions[0] > 0 else row[::-1])
     return rows
 
 
 def rows_across_the_zone(electrodes):
     """Rows whose pairs travel in opposite directions. The first column shows no travel, and is left out."""
-    rows = (column[at : at + electrodes] for column in GRID[1:] for at in range(len(column) - electrodes + 1))
+    rows = down_the_columns([electrodes], GRID[1:])
     return [row for row in rows if {_pair(row[k : k + 4])[1] for k in range(electrodes - 3)} >= {1, -1}]

@@ -2,15 +2,15 @@
 
 import itertools
 import re
-import subprocess
 from dataclasses import replace
 
 import buses
 import numpy as np
 import pytest
 import toy
+from icarus import simulate
+from marks import slow_but
 
-from myogate.gen import tools
 from myogate.gen.verilog import emit
 from myogate.run import catalogue
 from myogate.run.deliver import deliver
@@ -30,17 +30,7 @@ PORTS = {"spi": {}, "bus": {"register_port": "bus"}} | {bus: {"bus": bus} for bu
 QUICK = {("blanker", "wishbone"), ("delta-sigma", "spi"), *(("stimulator", port) for port in PORTS)}
 CORES = [entry.name for entry in catalogue.cores()]
 PLAIN_AND_WRAPPED = {*itertools.product(CORES, ["spi"]), *zip(CORES, itertools.cycle(BUSES))}
-MATRIX = [
-    pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow)
-    for case in sorted(QUICK | PLAIN_AND_WRAPPED)
-]
-
-
-def simulate(folder, *sources, arguments=()):
-    iverilog = tools.icarus().program
-    tools.call([iverilog, "-g2005", "-o", "sim", *sources], cwd=folder)
-    command = [iverilog.with_name("vvp"), "-n", "sim", *arguments]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=900)
+MATRIX = slow_but(QUICK, sorted(QUICK | PLAIN_AND_WRAPPED))
 
 
 def run_toy(folder, bus=None, steps=STEPS, model=toy.ToyModel, core=str, vectors=str, arguments=()):

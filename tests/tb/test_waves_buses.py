@@ -1,10 +1,10 @@
 """The rules of the register buses, on drawn waveforms and on the delivered benches."""
 
+import icarus
 import pytest
 from drawn import clocked
 
 import myogate
-from myogate.gen import tools
 from myogate.run.waves import check_file
 from myogate.spec.buses import BUSES
 from myogate.spec.interface import Field, Interface, Register
@@ -87,9 +87,8 @@ def test_the_waveform_of_a_delivered_bench_is_understood(bus, tmp_path):
         "correlator": "parallel",
     }
     myogate.deliver("bitstream", tmp_path, settings)
-    iverilog, bench = tools.icarus().program, tmp_path / "bench"
-    tools.call([iverilog, "-g2005", "-o", "sim", "bitstream_tb.v", "../bitstream.v"], cwd=bench)
-    tools.call([iverilog.with_name("vvp"), "-n", "sim", "+waves"], cwd=bench)
+    bench = tmp_path / "bench"
+    icarus.printed(bench, "bitstream_tb.v", "../bitstream.v", arguments=["+waves"])
     report = check_file(bench / "waves.vcd", design="bitstream", overrides=settings)
     rules = "reset.no-x", "latency.samples-to-estimate"
     report.require(*rules, f"{bus}.response", f"{bus}.answered")

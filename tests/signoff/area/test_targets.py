@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from built import built
+from built import built, in_a_line
 
 from myogate.gen import synth
 from myogate.gen.verilog import module_name
@@ -108,7 +108,7 @@ def test_22_motor_units_on_the_up5k(tmp_path, evidence):
 def test_32_motor_units_in_a_recorder_on_an_ecp5(settings, evidence):
     board = "ulx3s-45f" if settings else "ulx3s-25f"
     made = built("recorder", board, {"preset": "units", **settings})
-    evidence(f"recorder with 32 units, {board}", "a bitstream for 45 MHz", " ".join(str(made).split()[:-1]))
+    evidence(f"recorder with 32 units, {board}", "a bitstream for 45 MHz", in_a_line(made))
     assert made.bitstream.is_file()
 
 

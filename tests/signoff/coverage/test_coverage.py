@@ -3,6 +3,7 @@
 from collections import Counter
 
 import pytest
+from marks import slow_but
 from thorough import suite
 
 from myogate.run.catalogue import cores
@@ -11,7 +12,7 @@ from myogate.tb.suite import Suite
 
 TARGETS = {"lines": 95, "toggles": 90}
 QUICK = ("filter", "delta-sigma")
-NAMES = [pytest.param(core.name, marks=[] if core.name in QUICK else pytest.mark.slow) for core in cores()]
+NAMES = slow_but(QUICK, (core.name for core in cores()))
 
 
 @pytest.mark.parametrize("name", NAMES)

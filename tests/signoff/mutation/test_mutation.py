@@ -3,6 +3,7 @@
 import os
 
 import pytest
+from marks import slow_but
 from mutated import COUNT, NAMES, SEED, drawn
 from thorough import suite
 
@@ -18,7 +19,7 @@ QUICK = "filter"
 
 
 @pytest.mark.parametrize("seed", [int(os.environ.get("MYOGATE_MUTATION_SEED", SEED))])
-@pytest.mark.parametrize("name", [pytest.param(x, marks=[pytest.mark.slow] * (x != QUICK)) for x in NAMES])
+@pytest.mark.parametrize("name", slow_but([QUICK], NAMES))
 def test_the_suite_catches_mutations(name, seed, evidence):
     found = sort(*drawn(name, seed))
     percent = found.percent_on_proofs_alone

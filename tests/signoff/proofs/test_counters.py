@@ -7,6 +7,7 @@ from collections import Counter
 from fnmatch import fnmatchcase
 
 import pytest
+from marks import slow_but
 from thorough import of
 from thorough.proofs import EVERYWHERE
 
@@ -16,9 +17,7 @@ from myogate.tb.formal.handshake import feed_inputs
 from myogate.tb.formal.proof import broken
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(c.name, marks=[pytest.mark.slow] * (c.name != "filter")) for c in cores()]
-)
+@pytest.mark.parametrize("name", slow_but(["filter"], (core.name for core in cores())))
 def test_counters(prove, name):
     case = of(name).COUNTERS
     config = entry(name).config(**case.settings)

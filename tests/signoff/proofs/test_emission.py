@@ -3,6 +3,7 @@
 import re
 
 import pytest
+from marks import slow_but
 
 from myogate.gen import top
 from myogate.gen.verilog import emit
@@ -31,9 +32,7 @@ def is_the_same(name, folder, change=lambda text: text):
     return bool(re.search(r"^\.names miter\n 0$", (folder / "left.blif").read_text(), re.MULTILINE))
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in NAMES]
-)
+@pytest.mark.parametrize("name", slow_but(QUICK, NAMES))
 def test_the_layout_changes_no_logic(name, tmp_path, evidence):
     assert is_the_same(name, tmp_path)
     evidence(f"{name}: emission", "equal to Amaranth's netlist", "proved by induction, with the RAMs cut out")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from marks import slow_but
 
 from myogate.run.catalogue import entry
 from myogate.run.delivery.usage import WRITING_CLOCKS
@@ -57,7 +58,7 @@ def longest_run(flags):
     return int(np.diff(np.flatnonzero(np.concatenate([[True], ~flags, [True]]))).max()) - 1
 
 
-@pytest.mark.parametrize("case", [pytest.param(x, marks=[pytest.mark.slow] * (x != "filter")) for x in CASES])
+@pytest.mark.parametrize("case", slow_but(["filter"], CASES))
 def test_no_offer_waits_longer_and_no_fifo_need_be_deeper(case, evidence):
     name, settings = CASES[case]
     config = entry(name).config(**settings).for_bench()

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from long_runs import BRIEF, PIECE, Run
+from marks import slow_but
 from thorough import of, suite
 
 from myogate.gen.verilog import emission
@@ -40,10 +41,6 @@ INSTRUMENTS = {
 }
 
 
-def marked(names):
-    return [pytest.param(name, marks=[] if name in QUICK else pytest.mark.slow) for name in names]
-
-
 def unsettled(bench):
     """`adverse`, with a check against the netlist that it has missed nothing."""
     made, emitted = adverse(bench), emission(bench.core, "core")
@@ -73,7 +70,7 @@ def exercised(name, config, bench):
         harness.compare(bench, steps, "native", Pacing(0.1 * (seed % 2), 0.3 * (seed % 2), seed))
 
 
-@pytest.mark.parametrize("name", marked(core.name for core in cores()))
+@pytest.mark.parametrize("name", slow_but(QUICK, (core.name for core in cores())))
 def test_a_core(name, evidence):
     cases, settings = suite(name), of(name).SETTINGS
     bench, config = unsettled(cases.bench), entry(name).config(**settings)
@@ -90,7 +87,7 @@ def test_a_core_in_its_other_mode(name, evidence):
     evidence(f"{name}, other mode: any state", TARGET, f"its exercise from {STATES} states")
 
 
-@pytest.mark.parametrize("case", marked(INSTRUMENTS))
+@pytest.mark.parametrize("case", slow_but(QUICK, INSTRUMENTS))
 def test_an_instrument(case, evidence):
     name, settings = INSTRUMENTS[case]
     config = entry(name).config(**settings).for_bench()
