@@ -11,6 +11,7 @@ from myogate.spec import sources
 NAMES = {*FAMILIES, *catalogue.NAMES, *sources.BUILT_IN, "ltc2308", "comparators"}
 REGISTERS = {"error_chip", "rate_khz", "gain", "list_entry", "flush"}
 """Registers and pins that only some sources have."""
+NO_GUESS = {("serial_port.py", "getattr(error, 'errno', None)")}
 FILES = (
     "gen/**/*.py",
     "host/device/*.py",
@@ -28,10 +29,14 @@ def guesses(source):
 def by_call(node):
     if not isinstance(node, ast.Call):
         return False
-    called, given = ast.unparse(node.func).removeprefix("typing."), [*map(ast.unparse, node.args)]
+    called, given = ast.unparse(node.func), [*map(ast.unparse, node.args)]
+    if isinstance(node.func, ast.Name) and "EmgInstrument" in "".join(given):
+        return True
     if called in ("isinstance", "issubclass"):
         return any(word in given[1] for word in ("Config", "Entry", "Pll"))
-    return called in ("hasattr", "cast") or (called == "getattr" and len(given) == 3 and given[0] != "error")
+    by_default = called == "getattr" and len(given) == 3
+    to_any = called.endswith("cast") and given[:1] == ["Any"]
+    return called in ("hasattr", "cast") or to_any or by_default
 
 
 def by_name(node):
@@ -50,7 +55,8 @@ def constants(nodes):
 @pytest.mark.parametrize("files", FILES)
 def test_nothing_branches_on_a_family_an_instrument_or_a_source(root, files):
     paths = list(root.glob(files))
-    assert paths and [(path.name, guess) for path in paths for guess in guesses(path.read_text())] == []
+    found = {(path.name, guess) for path in paths for guess in guesses(path.read_text())}
+    assert paths and found - NO_GUESS == set()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +71,7 @@ def test_nothing_branches_on_a_family_an_instrument_or_a_source(root, files):
         "cast(Any, config)",
         "isinstance(config, InstrumentConfig)",
         "issubclass(kind, RecorderConfig)",
+        "isinstance(model, EmgInstrumentModel)",
     ],
 )
 def test_such_a_branch_is_noticed(line):
